@@ -1,0 +1,55 @@
+"""The one event type that every format ends in, and the limits that an event must keep."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+MAX_MESSAGE_BYTES = 900_000  # leaves room for headers under a broker's default 1 MiB
+MAX_DIMENSION = 16_384
+MAX_NESTING = 32
+MAX_DATA_BYTES = 65_536
+MAX_NAME_BYTES = 512  # an id or a pool
+
+DEFAULT_POOL = "default"
+
+# `update` takes the new pool, score and data, and keeps the vector that the item already has.
+Op = Literal["add", "remove", "update"]
+# Few and fixed, because they label a metric.
+Cause = Literal["format", "op", "id", "vector", "dimension", "pool", "time", "score", "data", "limit"]
+
+
+@dataclass(slots=True)
+class Event:
+    """A change to one item. Vectors and data stay bytes, so that a batch is one `join` away."""
+
+    op: Op
+    id: str
+    vector: bytes = b""  # little-endian floats
+    width: int = 4  # bytes a float: 4 or 8
+    pool: str = DEFAULT_POOL
+    ts: float | None = None  # seconds since 1970, UTC
+    score: float | None = None
+    data: bytes | None = None  # msgpack
+
+
+class BadEvent(ValueError):
+    """A message or row that is no event. The text says why, without saying where."""
+
+    def __init__(self, cause: Cause, text: str) -> None:
+        super().__init__(text)
+        self.cause = cause
+
+
+class InputError(ValueError):
+    """A source that cannot be read at all. The text names the place and the cause."""
+
+
+@dataclass(frozen=True, slots=True)
+class Fields:
+    """The user's names for a message's fields or a table's columns. `None` is the usual name."""
+
+    id: str | None = None
+    vector: tuple[str, ...] | None = None  # one field with the vector, or one a coordinate
+    time: str | None = None
+    pool: str | None = None
+    score: str | None = None
+    text: str | None = None
