@@ -1,0 +1,129 @@
+"""Gives rows of text their vectors, from a sentence-embedding model in ONNX form."""
+
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from connectors.envelopes import Record, parse, unwrap
+from connectors.event import BadEvent, Fields, InputError
+from connectors.files.rows import Message, Rows, missing_extra
+from connectors.records import is_placeholder, layout_of, op_of
+from connectors.values import quote
+
+DEFAULT_MODEL = "Xenova/all-MiniLM-L6-v2"
+
+_ROWS = 256  # sorted by length together, so that a batch needs little padding
+_BATCH = 16
+_MAX_TOKENS = 256  # as sentence-transformers cuts the default model's input
+
+
+class Embedder:
+    """Unit vectors: the mean of a text's token vectors. `model` is a folder or a hub name."""
+
+    def __init__(self, model: str) -> None:
+        try:
+            import huggingface_hub  # noqa: F401
+            import onnxruntime
+            import tokenizers
+        except ImportError:
+            raise missing_extra("--text-field", "embedding text", "text") from None
+        try:
+            weights, vocabulary = _model_files(model)
+            self._session = onnxruntime.InferenceSession(
+                weights, providers=["CPUExecutionProvider"]
+            )
+            self._tokenizer = tokenizers.Tokenizer.from_file(vocabulary)
+        except Exception as error:  # the three libraries' errors share no narrower class
+            reason = str(error).strip().partition("\n")[0]
+            raise InputError(
+                f"model {model}: cannot be loaded ({reason}); name a Hugging Face model or a "
+                "folder that holds tokenizer.json, and model.onnx or onnx/model.onnx"
+            ) from None
+        self._tokenizer.enable_truncation(_MAX_TOKENS)
+        padding = self._tokenizer.padding or {}
+        self._tokenizer.enable_padding(pad_id=padding.get("pad_id", 0))
+
+    def embed(self, texts: list[str]) -> list[bytes]:
+        vectors = [b""] * len(texts)
+        order = sorted(range(len(texts)), key=lambda index: len(texts[index]))
+        for start in range(0, len(order), _BATCH):
+            batch = order[start : start + _BATCH]
+            for index, vector in zip(batch, self._run([texts[i] for i in batch]), strict=True):
+                vectors[index] = vector.astype("<f4").tobytes()
+        return vectors
+
+    def _run(self, texts: list[str]) -> Any:
+        encoded = self._tokenizer.encode_batch(texts)
+        mask = np.array([text.attention_mask for text in encoded], np.int64)
+        inputs = {
+            "input_ids": np.array([text.ids for text in encoded], np.int64),
+            "attention_mask": mask,
+            "token_type_ids": np.zeros_like(mask),
+        }
+        taken = {each.name for each in self._session.get_inputs()}
+        output = self._session.run(None, {name: inputs[name] for name in taken & set(inputs)})[0]
+        pooled = output if output.ndim == 2 else (output * mask[:, :, None]).sum(axis=1)
+        return pooled / np.linalg.norm(pooled, axis=1, keepdims=True)
+
+
+def _model_files(model: str) -> tuple[str, str]:
+    from huggingface_hub import hf_hub_download, try_to_load_from_cache
+
+    folder = Path(model).expanduser()
+    if folder.is_dir():
+        top = folder / "model.onnx"
+        weights = top if top.exists() else folder / "onnx" / "model.onnx"
+        return str(weights), str(folder / "tokenizer.json")
+
+    def fetch(name: str) -> str:
+        # A cached model needs no network, and gives the vectors that it gave before.
+        cached = try_to_load_from_cache(model, name)
+        return cached if isinstance(cached, str) else str(hf_hub_download(model, name))
+
+    return fetch("onnx/model.onnx"), fetch("tokenizer.json")
+
+
+def embed_rows(rows: Rows, fields: Fields, model: str | None) -> Rows:
+    embedder = None  # loaded late, so that a mistyped column is reported before any download
+    opened = _with_texts(rows, fields)
+    while chunk := list(islice(opened, _ROWS)):
+        texts = [(row, text) for _, row, text in chunk if text and isinstance(row, Record)]
+        if texts:
+            embedder = embedder or Embedder(model or DEFAULT_MODEL)
+            vectors = embedder.embed([text for _, text in texts])
+            for (row, _), vector in zip(texts, vectors, strict=True):
+                row.vector = vector
+        yield from ((place, row) for place, row, _ in chunk)
+
+
+def _with_texts(rows: Rows, fields: Fields) -> Iterator[tuple[str, Record | BadEvent, str]]:
+    for place, row in rows:
+        text = ""
+        try:
+            if isinstance(row, Message):
+                row = unwrap(None if row.value is None else parse(row.value), row.key, row.ts)
+            if isinstance(row, Record):
+                text = _text(row, fields)
+        except BadEvent as error:
+            row = error
+        yield place, row, text
+
+
+def _text(record: Record, fields: Fields) -> str:
+    """The text to embed; empty for a record that needs no vector."""
+    layout = layout_of(tuple(record.values), fields, record.op is not None)
+    op = op_of(record, layout)
+    text = record.values[layout.text] if layout.text else None
+    if op == "remove" or (op == "update" and text is None):
+        return ""
+    if is_placeholder(text):
+        record.vector = text
+        return ""
+    if text is None:
+        raise BadEvent("vector", f"no {fields.text} to embed")
+    if not isinstance(text, str) or not text.strip():
+        raise BadEvent("vector", f"{fields.text} is {quote(text)}; expected text to embed")
+    return text

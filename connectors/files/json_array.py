@@ -1,0 +1,86 @@
+"""JSON that takes no notice of lines: an array, or indented values one after another."""
+
+import json
+import re
+from collections.abc import Iterator
+from typing import Any
+
+from connectors.envelopes import Record, parse, unwrap
+from connectors.event import MAX_MESSAGE_BYTES, BadEvent, Fields, InputError
+from connectors.files.json_lines import to_message
+from connectors.files.lines import Lines
+from connectors.files.rows import Message, Rows
+from connectors.records import find
+
+_BETWEEN = re.compile(r"[\s,]*")
+_OPENS_ARRAY = re.compile(r"\[\s*[\[{\]]")  # of items, where "[1," opens one item's vector
+_JSON = json.JSONDecoder(parse_float=len, parse_int=len)  # only finds the ends of values
+
+
+def read_json_array(lines: Lines, fields: Fields) -> Rows:
+    numbered = None  # decided by the first item, so that row numbers never mix with real ids
+    for index, (line, text) in enumerate(_values(lines)):
+        row: Message | Record | BadEvent = to_message(text)
+        if isinstance(row, Message) and row.value is text:
+            try:
+                item = parse(text)
+                row = Record({}, vector=item) if isinstance(item, list) else unwrap(item)
+                has_id = bool(fields.id or row.op or find("id", row.values))
+                numbered = not has_id if numbered is None else numbered
+                if numbered and has_id:
+                    raise BadEvent("id", "this item has an id, but the file's first has none")
+                row.key = b"%d" % index if numbered else None
+            except BadEvent as error:
+                row = error
+        yield f"{lines.name}:{line} (item {index})", row
+
+
+def _values(lines: Lines) -> Iterator[tuple[int, bytes]]:
+    """The text of each item with its line, from a window that slides over the file."""
+    pieces = iter(lines)
+    text, at, line, inside, ended = "", 0, 1, False, False
+    while True:
+        gap: Any = _BETWEEN.match(text, at)
+        line += text.count("\n", at, gap.end())
+        at = gap.end()
+        if not ended and len(text) - at <= MAX_MESSAGE_BYTES:
+            text, ended = _refill(text[at:], pieces)
+            at = 0
+        elif at == len(text):
+            if inside:
+                raise InputError(f"{lines.name}:{line}: the file ends before its JSON array does")
+            return
+        elif text[at] == "]" if inside else _OPENS_ARRAY.match(text, at):
+            inside, at = not inside, at + 1
+        else:
+            end = _end_of_value(text, at, lines.name, line)
+            yield line, text[at:end].encode(errors="surrogateescape")
+            line += text.count("\n", at, end)
+            at = end
+
+
+def _refill(rest: str, pieces: Iterator[str]) -> tuple[str, bool]:
+    parts, size = [rest], len(rest)
+    for piece in pieces:
+        parts.append(piece)
+        size += len(piece)
+        if size > 2 * MAX_MESSAGE_BYTES:
+            return "".join(parts), False
+    return "".join(parts), True
+
+
+def _end_of_value(text: str, at: int, name: str, line: int) -> int:
+    try:
+        return _JSON.raw_decode(text, at)[1]
+    except RecursionError:
+        raise InputError(f"{name}:{line}: the JSON is nested too deeply") from None
+    except json.JSONDecodeError as error:
+        if error.pos - at >= MAX_MESSAGE_BYTES:
+            raise InputError(
+                f"{name}:{line}: one JSON value has over {MAX_MESSAGE_BYTES} bytes; "
+                "the items must be the file's outermost array"
+            ) from None
+        line += text.count("\n", at, error.pos)
+        raise InputError(
+            f"{name}:{line}: broken JSON ({error.msg}); the items after it cannot be found"
+        ) from None

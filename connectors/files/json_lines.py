@@ -1,0 +1,42 @@
+"""JSON Lines: a message a line, bare or as `kcat -J` dumps it."""
+
+from typing import Any
+
+import orjson
+
+from connectors.envelopes import parse
+from connectors.event import BadEvent
+from connectors.files.lines import Lines, numbered
+from connectors.files.rows import Message, Rows
+
+_KCAT_FIELDS = {"topic", "partition", "offset", "payload"}
+
+
+def read_json_lines(lines: Lines) -> Rows:
+    for place, line in numbered(lines):
+        yield place, to_message(line)
+
+
+def to_message(text: bytes) -> Message | BadEvent:
+    if b'"payload"' in text and b'"offset"' in text:  # spares other lines a second parse
+        try:
+            dump = parse(text)
+        except BadEvent as error:
+            return error
+        if isinstance(dump, dict) and dump.keys() >= _KCAT_FIELDS:
+            ts = dump.get("ts")
+            seconds = ts / 1000 if type(ts) is int and ts >= 0 else None
+            return Message(_bytes(dump["payload"]), _bytes(dump.get("key")), seconds)
+    return Message(text)
+
+
+def _bytes(part: Any) -> bytes | None:
+    """kcat prints a key or a payload as text, or as JSON where it has decoded Avro."""
+    if part is None:
+        return None
+    if isinstance(part, str):
+        return part.encode()
+    try:
+        return orjson.dumps(part)
+    except orjson.JSONEncodeError:
+        return b"<nested too deeply>"

@@ -1,0 +1,96 @@
+"""Bytes to lines of text: byte-order marks, UTF-16, code pages and line ends, in one place."""
+
+import codecs
+import io
+import logging
+import re
+from collections import deque
+from collections.abc import Iterator
+from contextlib import suppress
+
+from connectors.event import InputError
+from connectors.files.source import Source
+
+log = logging.getLogger(__name__)
+
+PIECE = 1 << 22  # characters; a longer line comes in pieces, so that memory stays bounded
+UNDECODED = re.compile("[\udc80-\udcff]")  # how a byte that fits no character is kept
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+# Western text has its accents one or two at a time; other alphabets run on.
+_NOT_WESTERN = re.compile("[\udc80-\udcff]{4}")
+
+
+def _marked_encoding(head: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    zeros = [byte == 0 for byte in head[:4]]
+    if zeros == [False, True, False, True]:
+        return "utf-16-le"
+    return "utf-16-be" if zeros == [True, False, True, False] else None
+
+
+class Lines:
+    """The lines of a source. Unmarked text is UTF-8 or, failing that, Windows-1252."""
+
+    def __init__(self, source: Source, encoding: str | None) -> None:
+        self.name = source.name
+        self.encoding = _marked_encoding(source.head) or encoding  # None until a line tells
+        try:
+            self._text = io.TextIOWrapper(
+                source.stream, self.encoding or "utf-8", errors="surrogateescape"
+            )
+        except LookupError:
+            raise InputError(f"{self.name}: unknown --encoding {encoding!r}") from None
+        self._western = False
+        self._ahead: deque[str] = deque()
+
+    def peek(self, count: int) -> list[str]:
+        """The next lines, without taking them; fewer if they are very long."""
+        size = sum(map(len, self._ahead))
+        while len(self._ahead) < count and size < PIECE and (line := self._read()):
+            self._ahead.append(line)
+            size += len(line)
+        return list(self._ahead)[:count]
+
+    def __iter__(self) -> Iterator[str]:
+        while line := self._ahead.popleft() if self._ahead else self._read():
+            yield line
+
+    def _read(self) -> str:
+        line = self._text.readline(PIECE)
+        if line.isascii():
+            return "\n" if line == "\x1a" else line  # DOS ends a file with Ctrl-Z
+        line = line.lstrip("\ufeff") or "\n"  # on any line, since marked files get concatenated
+        if not UNDECODED.search(line):
+            if not self._western and not line.isascii():
+                self.encoding = self.encoding or "utf-8"
+        elif self.encoding is None and not _NOT_WESTERN.search(line):
+            with suppress(UnicodeError):
+                line = line.encode(errors="surrogateescape").decode("cp1252")
+                if not self._western:
+                    log.warning(
+                        "%s is not UTF-8: reading it as Windows-1252; "
+                        "pass --encoding if its accents come out wrong",
+                        self.name,
+                    )
+                self._western = True
+        return line
+
+
+def numbered(lines: Lines) -> Iterator[tuple[str, bytes]]:
+    """Lines that are not blank, as UTF-8, with their places. An endless line is cut short."""
+    number, whole = 0, True
+    for line in lines:
+        if whole:
+            number += 1
+            if not line.isspace():
+                yield f"{lines.name}:{number}", line.rstrip("\n").encode(errors="surrogateescape")
+        whole = line.endswith("\n")

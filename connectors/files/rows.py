@@ -1,0 +1,51 @@
+"""What a format's reader yields, and the check of a table's columns."""
+
+from collections.abc import Iterator, Sequence
+from difflib import get_close_matches
+from typing import NamedTuple
+
+from connectors.envelopes import Record
+from connectors.event import BadEvent, Fields, InputError
+from connectors.records import Layout, find, layout_of, named
+
+
+class Message(NamedTuple):
+    value: bytes | None
+    key: bytes | None = None
+    ts: float | None = None
+
+
+Rows = Iterator[tuple[str, Message | Record | BadEvent]]  # each with its place
+
+
+def missing_extra(place: str, job: str, extra: str) -> InputError:
+    return InputError(
+        f"{place}: {job} needs the `{extra}` extra; "
+        f'install it from a clone of the project with: pip install ".[{extra}]"'
+    )
+
+
+def check_columns(place: str, columns: Sequence[str], fields: Fields) -> Layout:
+    """The columns' roles. Refuses a table in which no row could be an event."""
+    listing = ", ".join(name[:40] for name in columns[:30]) + (", ..." if columns[30:] else "")
+    try:
+        layout = layout_of(tuple(columns), fields)
+    except BadEvent as error:
+        raise InputError(f"{place}: columns {error}; rename one") from None
+    for name, option in named(fields).items():
+        if find(name, columns) is None:
+            close = get_close_matches(name, columns, 1)
+            hint = f"did you mean {close[0]!r}? The" if close else "the"
+            raise InputError(
+                f"{place}: no column {name!r} for {option}; {hint} columns are: {listing}"
+            )
+    if layout.vector == (None,) and not fields.text:
+        raise InputError(
+            f"{place}: no `vector` or `embedding` column; pass --vector-field with the columns "
+            f"of coordinates (as in x,y), or --text-field with a column of text. "
+            f"The columns are: {listing}"
+        )
+    if len(set(columns)) < len(columns):
+        twice = next(name for name in columns if columns.count(name) > 1)
+        raise InputError(f"{place}: two columns are named {twice!r}; rename one")
+    return layout

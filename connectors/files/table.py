@@ -1,0 +1,172 @@
+"""CSV and its kin, as people and spreadsheets save them."""
+
+import csv
+import re
+from collections.abc import Iterable, Iterator
+from itertools import islice
+
+from connectors.envelopes import Record
+from connectors.event import MAX_MESSAGE_BYTES, BadEvent, Cause, Fields, InputError
+from connectors.files.decimals import is_ambiguous, marks_in, respell
+from connectors.files.lines import UNDECODED, Lines
+from connectors.files.rows import Rows, check_columns
+from connectors.records import Layout, fold, named
+from connectors.values import NUMBER
+
+_SEPARATORS = ",;\t|"
+_SAMPLE_LINES = 1000  # looked at to find the header and the decimal mark
+_TITLE_LINES = 30
+_DECLARED = re.compile(r'"?sep=(.)"?\n')  # Excel's note on the first line
+_PADDED_QUOTE = {s: re.compile(rf'(?<!")" +(?=[{s}]|$)') for s in _SEPARATORS}
+_REMOVAL = {"remove", "delete"}  # such a row needs no cells after its id
+_NO_NUMBER = {"na", "n/a", "#n/a", "null", "none", "nan", "\\n"}
+
+
+def read_table(lines: Lines, fields: Fields) -> Rows:
+    csv.field_size_limit(max(csv.field_size_limit(), MAX_MESSAGE_BYTES))
+    sample = lines.peek(_SAMPLE_LINES)
+    separator, skipped, header = _find_header(sample, fields, lines.name)
+    if UNDECODED.search("".join(header)):
+        raise _unknown_encoding(f"{lines.name}:{skipped}")
+    columns = _columns(header)
+    layout = check_columns(f"{lines.name}:{skipped}", columns, fields)
+    numeric = _numeric_columns(layout, fields)
+    sampled = [c for _, c in _split(sample[skipped:], separator, 0) if isinstance(c, list)]
+    marks = _decimal_marks(sampled, columns, numeric, lines.name)
+
+    number = 0
+    for line, cells in _split(islice(lines, skipped, None), separator, skipped):
+        if cells == header:  # files joined with `cat`
+            continue
+        place = f"{lines.name}:{line}"
+        row: Record | BadEvent
+        try:
+            if isinstance(cells, BadEvent):
+                raise cells
+            _check_text(cells, lines, place)
+            row = Record(_values(cells, columns, header), None if layout.id else b"%d" % number)
+            _read_numbers(row.values, numeric, marks)
+        except BadEvent as error:
+            row = error
+        yield place, row
+        number += 1
+
+
+def _split(
+    lines: Iterable[str], separator: str, skipped: int
+) -> Iterator[tuple[int, list[str] | BadEvent]]:
+    """Rows that are not blank, each with the line that it starts on."""
+    source, taken, again = iter(lines), list[str](), list[str]()
+
+    def feed() -> Iterator[str]:
+        while text := again.pop() if again else next(source, ""):
+            taken.append(text)
+            yield _PADDED_QUOTE[separator].sub('"', text) if '" ' in text else text
+
+    line = skipped + 1
+    while True:
+        try:
+            for cells in csv.reader(
+                feed(), delimiter=separator, skipinitialspace=True, strict=True
+            ):
+                cells = [cell.strip() for cell in cells]
+                if any(cells):
+                    yield line, cells
+                line += len(taken)
+                taken.clear()
+            return
+        except csv.Error as error:
+            # An open quote swallows the lines after it: give those back, and lose only its own.
+            first, *swallowed = taken
+            again.extend(reversed(swallowed))
+            taken.clear()
+            if separator == "\t":  # many programs write tabs with no quoting at all
+                yield line, [cell.strip() for cell in first.split("\t")]
+            else:
+                yield line, BadEvent("format", f"unbalanced quotes or an endless cell ({error})")
+            line += 1
+
+
+def _find_header(sample: list[str], fields: Fields, name: str) -> tuple[str, int, list[str]]:
+    """The separator, the header's line and its cells.
+
+    The header is the first row to name the most of the wanted columns, and then the widest of
+    those that are as wide as the row below; titles name few, and are narrow.
+    """
+    wanted = set(map(fold, named(fields))) or {"vector", "embedding"}
+    wanted |= {"id", "op"}
+    declared = _DECLARED.fullmatch(sample[0])
+    best: tuple[tuple[int, bool, int], str, int, list[str]] | None = None
+    for separator in declared[1] if declared and declared[1] in _SEPARATORS else _SEPARATORS:
+        split = islice(_split(sample, separator, 0), _TITLE_LINES)
+        rows = [(line, cells) for line, cells in split if isinstance(cells, list)]
+        for (line, cells), (_, below) in zip(rows, rows[1:] + rows[-1:], strict=True):
+            matches = len(wanted & {fold(cell) for cell in cells})
+            if not matches and any(NUMBER.fullmatch(cell) for cell in cells):
+                continue
+            rank = (matches, len(cells) == len(below) > 1, sum(map(bool, cells)))
+            if best is None or rank > best[0]:
+                best = rank, separator, line + sum(c.count("\n") for c in cells), cells
+    if best is None:
+        raise InputError(
+            f"{name}: no header row; name the columns in a first line, and pass --vector-field"
+        )
+    return best[1:]
+
+
+def _columns(header: list[str]) -> list[str]:
+    return [name or f"column {number}" for number, name in enumerate(header, 1)]
+
+
+def _check_text(cells: list[str], lines: Lines, place: str) -> None:
+    text = "".join(cells)
+    if text.isascii() or not UNDECODED.search(text):
+        return
+    if lines.encoding:
+        raise BadEvent("format", f"the row is not {lines.encoding} text, unlike the file's others")
+    raise _unknown_encoding(place)
+
+
+def _unknown_encoding(place: str) -> InputError:
+    return InputError(
+        f"{place}: the text is neither UTF-8 nor Western European; "
+        "name its code page, as in --encoding cp1251"
+    )
+
+
+def _values(cells: list[str], columns: list[str], header: list[str]) -> dict[str, str | None]:
+    # A row of another width has lost or gained a separator, so its cells may have shifted.
+    short = any(header[len(cells) :]) and not _REMOVAL.intersection(map(str.lower, cells))
+    if short or any(cells[len(columns) :]):
+        raise BadEvent("format", f"the row has {len(cells)} cells and the header {len(columns)}")
+    return {name: cell or None for name, cell in zip(columns, cells, strict=False)}
+
+
+def _numeric_columns(layout: Layout, fields: Fields) -> dict[str, Cause]:
+    roles: list[tuple[str | None, Cause]] = [(layout.time, "time"), (layout.score, "score")]
+    if fields.vector:
+        roles += [(name, "vector") for name in layout.vector]
+    return {name: cause for name, cause in roles if name}
+
+
+def _decimal_marks(
+    rows: list[list[str]], columns: list[str], numeric: dict[str, Cause], name: str
+) -> set[str]:
+    """What the numeric columns prove; failing that, what the other columns do."""
+    cells = [c for row in rows for n, c in zip(columns, row, strict=False) if n in numeric]
+    marks = marks_in(cells) or marks_in(cell for row in rows for cell in row)
+    doubtful = next((cell for cell in cells if "," in cell and is_ambiguous(cell)), None)
+    if doubtful and not marks:
+        raise InputError(
+            f"{name}: {doubtful!r} may have decimals or thousands, and no other number tells; "
+            "write every number with a decimal point and no thousands separator"
+        )
+    return marks or {"."}
+
+
+def _read_numbers(
+    values: dict[str, str | None], numeric: dict[str, Cause], marks: set[str]
+) -> None:
+    for name, cause in numeric.items():
+        if cell := values.get(name):
+            values[name] = None if cell.lower() in _NO_NUMBER else respell(cell, marks, cause)
