@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 
 from ict._types import Floats, Ints
 
+_indexed_l2 = faiss.pairwise_indexed_L2sqr  # type: ignore[attr-defined]
+
 
 @contextmanager
 def _one_thread() -> Iterator[None]:
@@ -28,7 +30,7 @@ def squared_distances(points: Floats, a: Ints, b: Ints) -> Floats:
     squares = np.empty(len(a), np.float32)
     base, at = faiss.swig_ptr(points), faiss.swig_ptr
     with _one_thread():
-        faiss.pairwise_indexed_L2sqr(points.shape[1], len(a), base, at(a), base, at(b), at(squares))
+        _indexed_l2(points.shape[1], len(a), base, at(a), base, at(b), at(squares))
     return squares
 
 

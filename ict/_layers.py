@@ -80,7 +80,9 @@ class Layers:
         children = np.flatnonzero(self._parents[:count] == slot)
         if not len(children):
             return
-        children = children[np.lexsort((self._store.ages[self._nodes[children]], -self._tops[children]))]
+        children = children[
+            np.lexsort((self._store.ages[self._nodes[children]], -self._tops[children]))
+        ]
         for start in range(0, len(children), 256):
             group = children[start : start + 256]
             lower, slack, stretch = scan(self._nodes[group])

@@ -81,7 +81,7 @@ class Metric:
         return np.sqrt(squares)
 
     def rounding(self, points: Floats) -> float:
-        return (points.shape[1] + 8) * float(np.finfo(points.dtype).eps)
+        return float((points.shape[1] + 8) * np.finfo(points.dtype).eps)
 
     def cross(self, a: Floats, b: Floats) -> Floats:
         """The matrix of exact distances from the rows of `a` to the rows of `b`."""
@@ -102,7 +102,8 @@ class Cosine(Metric):
     def _convert(self, vectors: Floats, odd: Ints, sizes: Floats, faults: Faults) -> Floats:
         for row in odd[sizes == 0].tolist():
             faults[row] = "is zero, so it has no direction for cosine"
-        unit = vectors.astype(np.float32 if vectors.shape[1] > LOW_DIMENSION else np.float64)
+        wide = vectors.shape[1] > LOW_DIMENSION
+        unit: Floats = vectors.astype(np.float32) if wide else vectors.astype(np.float64)
         unit[odd] = vectors[odd] / sizes[:, None]
         unit /= np.sqrt(squared_norms(unit))[:, None]
         return unit

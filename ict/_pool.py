@@ -30,7 +30,9 @@ class Pool:
     def __len__(self) -> int:
         return len(self.store)
 
-    def apply(self, ids: Iterable[Id], adds: Iterable[bool], points: Floats, scores: Floats | float) -> None:
+    def apply(
+        self, ids: Iterable[Id], adds: Iterable[bool], points: Floats, scores: Floats | float
+    ) -> None:
         """Adds and removes ids in order; `points` and `scores` have a row for each add."""
         steps = self.store.stage(ids, adds, points, scores)
         self.tree.update(steps)

@@ -88,7 +88,10 @@ def nearest(
         pieces = [slice(at, at + 2048) for at in range(0, len(rows), 2048)]
         exact = np.concatenate([metric.exact(block[rows[p]], others[columns[p]]) for p in pieces])
         best = np.lexsort((exact, rows))[np.searchsorted(rows, np.arange(len(block)))]
-        positions[start : start + step], distances[start : start + step] = columns[best], exact[best]
+        positions[start : start + step], distances[start : start + step] = (
+            columns[best],
+            exact[best],
+        )
     return positions, distances
 
 

@@ -27,11 +27,13 @@ class Search:
     def improve(self, members: Sequence[int]) -> list[int]:
         """The most diverse set that the moves reach."""
         best = list(members)
-        while found := self.repair(best, self._table.diversity(best)):
+        while len(best) > 1 and (found := self.repair(best, self._table.diversity(best))):
             best = found
         return best
 
-    def repair(self, start: Sequence[int], threshold: float, loyal: Collection[int] = ()) -> list[int] | None:
+    def repair(
+        self, start: Sequence[int], threshold: float, loyal: Collection[int] = ()
+    ) -> list[int] | None:
         """A set with every pair farther apart than `threshold`; it prefers `loyal` candidates."""
         members, count = list(start), len(self._table)
         if count == len(members):
@@ -67,7 +69,9 @@ class Search:
             cost[last_in] += _TAKEN
             clashes = [pair for pair in clashes if last_out not in pair]
             if cost[last_in] > _TAKEN:
-                clashes += [(last_in, members[at]) for at in row.take(members).nonzero()[0].tolist()]
+                clashes += [
+                    (last_in, members[at]) for at in row.take(members).nonzero()[0].tolist()
+                ]
             for pair in clashes:
                 for a, b in (pair, pair[::-1]):
                     weights = self._weights.setdefault(a, {})

@@ -49,7 +49,7 @@ class Selector:
         self._measured = (b"", 0.0)
 
     def select(self, tree: Tree, offers: Ints, resolution: float) -> Selection:
-        """Picks from the nodes, `offers` and the members; a node is within `resolution` of any item.
+        """Picks from the nodes, `offers` and the members. Each item is `resolution` from a node.
 
         Costs O(k) rows of distances among the candidates, most of them cached.
         """
@@ -68,7 +68,9 @@ class Selector:
         if k > 1:
             spread = self._diversity(tree, chosen)
             safely = 1 + metric.rounding(store.points)
-            bound = upper_bound(metric, k, cover * safely + resolution, radius * safely + resolution)
+            bound = upper_bound(
+                metric, k, cover * safely + resolution, radius * safely + resolution
+            )
             spread, bound = metric.to_user(spread), metric.to_user(max(bound, spread))
 
         before, self.members, self.plain = self.members, store.name(chosen), store.name(plain)
@@ -78,7 +80,9 @@ class Selector:
         self.members = [id for id in before if id in new] + added
         return Selection(list(self.members), spread, bound, level, added, removed)
 
-    def _pick(self, tree: Tree, table: Table, k: int, level: int | None) -> tuple[Ints, Ints, float, float]:
+    def _pick(
+        self, tree: Tree, table: Table, k: int, level: int | None
+    ) -> tuple[Ints, Ints, float, float]:
         """The chosen and the plain set, and the two radii of a greedy pass over the nodes."""
         options, store, metric = self._options, tree.store, tree.metric
         ages = store.ages[table.slots]
@@ -108,7 +112,9 @@ class Selector:
         if options.relevance:
             floor = 0.0
             if k > 1:
-                floor = metric.from_user((1 - options.relevance) * metric.to_user(table.diversity(plain)))
+                floor = metric.from_user(
+                    (1 - options.relevance) * metric.to_user(table.diversity(plain))
+                )
             floor *= 1 + 2 * metric.rounding(store.points)
             members = candidates(store.find(self.members))
             chosen = most_relevant(table, store.scores[table.slots], floor, plain, members)

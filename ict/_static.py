@@ -10,7 +10,7 @@ from ict._greedy import farthest_first
 from ict._input import as_points
 from ict._metrics import Distance, Metric, resolve
 from ict._options import whole
-from ict._scan import Scanner, diversity, nearest
+from ict._scan import Scanner, diversity
 from ict._search import Search
 from ict._selector import Selection
 from ict._table import Table
@@ -52,7 +52,7 @@ def select(
         # The last pick's distance is both the set's diversity and the radius that the others cover.
         gap = diversity(space, points[picks])
         bound = space.to_user(max(gap, upper_bound(space, k, gap, np.inf)))
-        if method == "search" and 0 < gap and k < len(points):
+        if method == "search" and gap > 0 and k < len(points):
             picks = _search(space, points, picks, seed)
             gap = diversity(space, points[picks])
         elif method == "batch" and gap:
@@ -76,7 +76,9 @@ def _far_end(metric: Metric, points: Floats) -> int:
     """One of the two most distant points; the greedy pass picks the other next."""
     scanner = Scanner(metric, points)
     targets, step = scanner.targets(points), max(1, 2**23 // len(points))
-    blocks = (scanner.scan(points[at : at + step], targets[at:]) for at in range(0, len(points), step))
+    blocks = (
+        scanner.scan(points[at : at + step], targets[at:]) for at in range(0, len(points), step)
+    )
     return int(np.concatenate([scan.lower.max(axis=1) for scan in blocks]).argmax())
 
 

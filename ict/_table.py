@@ -63,7 +63,9 @@ class Table:
             rows[:, ~known] = self._metric.quick(self._points, self.slots[kept], self.slots[~known])
             self._carried = dict(zip(kept.tolist(), rows, strict=True))
 
-    def extend(self, members: Sequence[int], k: int, gap: Floats | None = None) -> tuple[list[int], float]:
+    def extend(
+        self, members: Sequence[int], k: int, gap: Floats | None = None
+    ) -> tuple[list[int], float]:
         """Fills `members` up to k, farthest first; also returns the last pick's distance.
 
         `gap` is inf for the candidates that may be picked, and -1 for the others.

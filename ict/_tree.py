@@ -38,9 +38,21 @@ SMALL = 200  # a tree with fewer nodes keeps no caches, since a worker may hold 
 
 
 class Tree:
-    __slots__ = ("_budget", "_fewest", "_index", "_most", "_owners", "layers", "metric", "resolution", "store")
+    __slots__ = (
+        "_budget",
+        "_fewest",
+        "_index",
+        "_most",
+        "_owners",
+        "layers",
+        "metric",
+        "resolution",
+        "store",
+    )
 
-    def __init__(self, metric: Metric, store: Store, base: float, budget: int | None, k: int) -> None:
+    def __init__(
+        self, metric: Metric, store: Store, base: float, budget: int | None, k: int
+    ) -> None:
         self.metric, self.store = metric, store
         self.layers = Layers(metric, store, base)
         self.resolution = 0.0
@@ -50,7 +62,7 @@ class Tree:
         self._index: NodeIndex | None = None
 
     def update(self, steps: Ints) -> None:
-        """Takes the steps of `Store.stage`. An add costs a scan of the nodes; a leaf goes in O(1)."""
+        """Takes the steps of `Store.stage`. An add costs a scan of the nodes; a leaf goes free."""
         grow(self._owners, len(self.store.ages), _ABSENT)
         done = 0
         while done < len(steps):
@@ -114,7 +126,11 @@ class Tree:
             slots = np.concatenate([arrivals, leaves[self._owners[leaves] != leaves]])
         if len(slots):
             index = self._synced()
-            barred = np.isin(self.layers.nodes, doomed) if len(doomed) else np.zeros(self.layers.count, bool)
+            barred = (
+                np.isin(self.layers.nodes, doomed)
+                if len(doomed)
+                else np.zeros(self.layers.count, bool)
+            )
             for start in range(0, len(slots), _BATCH):
                 batch = slots[start : start + _BATCH]
                 found = index.owners(batch, self.resolution, barred)
@@ -176,7 +192,11 @@ class Tree:
         for at, row in enumerate(misses.tolist()):
             if owners[row] >= 0:
                 continue
-            lower = np.concatenate([scan.lower[row], mutual[at, promoted]]) if promoted else scan.lower[row]
+            lower = (
+                np.concatenate([scan.lower[row], mutual[at, promoted]])
+                if promoted
+                else scan.lower[row]
+            )
             owners[row] = slot = int(group[row])
             self.layers.insert(slot, lower, float(scan.slack[row]), scan.stretch)
             promoted.append(at)
@@ -204,7 +224,9 @@ class Tree:
     def _coarsen(self) -> None:
         nodes = self.store.by_age(self.layers.nodes)
         points = self.store.points[nodes]
-        kept = farthest_first(self.metric, points, self._budget, [int((nodes == self.layers.root).argmax())])
+        kept = farthest_first(
+            self.metric, points, self._budget, [int((nodes == self.layers.root).argmax())]
+        )
         self._owners[np.isin(self._owners, np.delete(nodes, kept), kind="table")] = _LOOSE
         self._rebuild(nodes[kept])
         self.resolution = diversity(self.metric, points[kept])

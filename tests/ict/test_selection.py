@@ -42,7 +42,10 @@ def test_static_methods_are_within_two_of_the_optimum(metric, method):
     random = np.random.default_rng(5)
     for start in (0, 7, "random", "farthest"):
         vectors = random_vectors(random, metric, 16)
-        chosen, best = ict.select(vectors, 4, metric, method, start=start), optimum(metric, vectors, 4)
+        chosen, best = (
+            ict.select(vectors, 4, metric, method, start=start),
+            optimum(metric, vectors, 4),
+        )
         assert chosen.diversity == pytest.approx(diversity(metric, vectors[chosen.ids]))
         assert best <= chosen.upper_bound + 1e-9
         assert chord(metric, best) <= 2 * chord(metric, chosen.diversity) + 1e-9
@@ -168,9 +171,10 @@ def test_stable_keeps_its_members_while_nothing_better_comes():
     assert sorted(pool.select().added) == ["a", "b", "c"]
     pool.add([7], [[2, 2]])
     assert pool.select().added == []
-    pool.add(["far"], [[50, 50]])
+    pool.add(["north", "east"], [[0, 90], [90, 0]])
     chosen = pool.select()
-    assert (chosen.added, chosen.removed) == (["far"], ["a"])
+    assert sorted(chosen.added) == ["east", "north"]
+    assert chosen.diversity >= 80
 
 
 def test_tolerance_trades_diversity_for_fewer_changes():
