@@ -72,17 +72,17 @@ class Sampler:
         rng, weights = np.random.default_rng([digit, seed]), self.classifier.coef_
         x = rng.random((1, 64))
         for step in count():
-            denoised = self.denoiser.predict(x)
+            denoised = self.denoiser.predict(x).clip(0, 1)
             if step >= 30:  # by now the chain has left its random start
-                yield denoised.clip(0, 1).reshape(8, 8)
+                yield denoised.reshape(8, 8)
             towards_class = weights[digit] - self.classifier.predict_proba(x) @ weights
-            x = x + 0.3 * (denoised - x) + 0.05 * towards_class + rng.normal(0, 0.15, x.shape)
+            x = x + 0.5 * (denoised - x) + 0.5 * towards_class + rng.normal(0, 0.25, x.shape)
 
 
 def draw(snapshots: Sequence[Snapshot]) -> Figure:
     """A row a snapshot: the random images on the left, and the diverse ones on the right."""
     figure = Figure(figsize=(8, 1.1 * len(snapshots)), layout="constrained")
-    rows = figure.subplots(len(snapshots), 2, squeeze=False)
+    rows = figure.subplots(len(snapshots), 2, squeeze=False, gridspec_kw={"wspace": 0.15})
     for panels, (steps, diverse, random) in zip(rows, snapshots, strict=True):
         for panel, name, pick in zip(panels, ("random", "Inherit"), (random, diverse), strict=True):
             strip = np.hstack([np.pad(image, ((0, 0), (1, 1))) for image in pick.images])
