@@ -15,6 +15,7 @@ MSGPACK_MAP = frozenset([*range(0x80, 0x90), 0xDE, 0xDF])  # the bytes that open
 
 _DEBEZIUM_OPS: dict[str, Op] = {"c": "add", "r": "add", "u": "add", "d": "remove"}
 _STRUCT_KEY = re.compile(r"Struct\{\w+=([^,]*)\}")  # from Connect's StringConverter
+_TOO_DEEP = f"message is nested more than {MAX_NESTING} levels deep"
 _CONTROL = re.compile(r"[\x00-\x1f]")
 
 
@@ -27,6 +28,8 @@ class Record:
     ts: float | None = None
     op: Op | None = None  # when the envelope says so
     vector: object = None  # when it is not among the values: an embedded text, a matrix row
+    number: int | None = None  # its id, in a file that has none
+    columns: bool = False  # a table's row, in which `data` is one column among others
 
 
 def parse(raw: bytes) -> Any:
@@ -47,9 +50,14 @@ def parse(raw: bytes) -> Any:
     try:
         return orjson.loads(raw.removeprefix(codecs.BOM_UTF8))
     except orjson.JSONDecodeError as error:
-        raise BadEvent(
-            "format", f"neither a msgpack map nor JSON: {error.msg} at character {error.pos + 1}"
-        ) from None
+        if "depth" in error.msg or "recursion" in error.msg:
+            raise BadEvent("limit", _TOO_DEEP) from None
+        if "UTF-8" in error.msg:
+            problem = "the text is not UTF-8 (for a file, name its code page with --encoding)"
+        else:
+            rest = error.doc[error.pos : error.pos + 20]
+            problem = f"{error.msg} at character {error.pos + 1}, {quote(rest)}"
+        raise BadEvent("format", f"neither a msgpack map nor JSON: {problem}") from None
 
 
 def _unpack(raw: bytes) -> Any:
@@ -60,7 +68,7 @@ def _unpack(raw: bytes) -> Any:
         dry_run.skip()
         return msgpack.unpackb(raw, strict_map_key=False)
     except msgpack.StackError:
-        raise BadEvent("limit", f"message is nested more than {MAX_NESTING} levels deep") from None
+        raise BadEvent("limit", _TOO_DEEP) from None
     except (ValueError, TypeError, OverflowError, msgpack.UnpackException) as error:
         raise BadEvent("format", f"broken msgpack: {str(error) or 'unknown type byte'}") from None
 
@@ -76,7 +84,7 @@ def unwrap(message: object, key: bytes | None = None, ts: float | None = None) -
         return _change(message, key, ts)
     if "__deleted" in message:  # Debezium, flattened by its ExtractNewRecordState
         deleted = message.pop("__deleted") in (True, "true")
-        return Record(message, key, ts, "remove" if deleted else "add")
+        return Record(message, key, ts, "remove" if deleted else "add", columns=True)
     return Record(message, key, ts)
 
 
@@ -100,7 +108,7 @@ def _change(message: dict[Any, Any], key: bytes | None, ts: float | None) -> Rec
         raise BadEvent("format", f"Debezium row is {quote(row)}; expected a map of columns")
     if message.get("ts_ms") is not None:
         ts = to_number(message["ts_ms"], "time", "ts_ms") / 1000
-    return Record(row, key, ts, op)
+    return Record(row, key, ts, op, columns=True)
 
 
 def open_key(key: bytes) -> object:

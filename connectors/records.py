@@ -96,6 +96,10 @@ def to_event(record: Record, fields: Fields) -> Event:
         values[name] if name else None
         for name in (layout.id, layout.pool, layout.time, layout.score)
     )
+    if layout.id is None and record.number is not None:
+        if op == "remove":
+            raise BadEvent("id", "a row without an id cannot remove an item; see --id-field")
+        id_ = record.number
     event = Event(op, to_name(_key_id(record.key, fields) if id_ is None else id_, "id"))
     if record.op == "remove":
         time = None  # a deleted row's own time says when it was written, not when it went
@@ -119,7 +123,7 @@ def to_event(record: Record, fields: Fields) -> Event:
         event.vector, event.width = to_vector(vector)
     if score is not None:
         event.score = to_number(score, "score", "score")
-    data = _data(values, layout)
+    data = _data(record, layout)
     if data is not None:
         event.data = pack_data(data)
     return event
@@ -127,7 +131,7 @@ def to_event(record: Record, fields: Fields) -> Event:
 
 def _key_id(key: bytes | None, fields: Fields) -> object:
     if not key:
-        raise BadEvent("id", f"no {fields.id or 'id'} and no message key; see --id-field")
+        raise BadEvent("id", f"{fields.id or 'id'} is missing, and no key gives it; see --id-field")
     opened = open_key(key)
     if not isinstance(opened, dict):
         return opened
@@ -151,7 +155,10 @@ def _vector(values: dict[Any, Any], layout: Layout, fields: Fields) -> object:
     return [to_number(p, "vector", name) for name, p in zip(fields.vector, parts, strict=True)]
 
 
-def _data(values: dict[Any, Any], layout: Layout) -> object:
+def _data(record: Record, layout: Layout) -> object:
+    values = record.values
+    if record.columns and layout.data and layout.unused:
+        return {name: values[name] for name in (layout.data, *layout.unused)}
     data = values[layout.data] if layout.data else None
     if data is None:
         return {name: values[name] for name in layout.unused} or None

@@ -19,7 +19,7 @@ _YEAR_FIRST = re.compile(r"(?P<y>\d{4})[-/.](?P<m>\d\d?)[-/.](?P<d>\d\d?)(?!\d)"
 _DOTTED = re.compile(r"(?P<d>\d\d?)\.(?P<m>\d\d?)\.(?P<y>\d{4})(?!\d)")
 _DAY_MONTH = re.compile(r"(?:[A-Z]{3,9},? )?(?P<d>\d\d?)[ -](?P<m>[A-Z]{3,9})[ -](?P<y>\d{4})")
 _MONTH_DAY = re.compile(r"(?:[A-Z]{3,9},? )?(?P<m>[A-Z]{3,9}) (?P<d>\d\d?),? (?P<y>\d{4})")
-_EITHER_ORDER = re.compile(r"\d\d?[-/.]\d\d?[-/.]\d\d")
+_EITHER = re.compile(r"\d\d?[-/.]\d\d?[-/.]\d\d")
 _CLOCK = re.compile(
     r"(?:,?[ T](\d\d?)(:\d\d(?::\d\d(?:[.,]\d+)?)?) ?([AP]M)? ?(?:Z|UTC|GMT|([+-][\d:]+))?)?"
 )
@@ -54,11 +54,14 @@ def in_range(seconds: float) -> float:
 
 
 def _date_seconds(text: str) -> float:
-    with suppress(ValueError):
-        return _seconds(text)
+    if text[10:11] not in ("+", "-"):  # Python would read the zone of "2026-01-31+02:00" as a clock
+        with suppress(ValueError):
+            return _seconds(text)
     with suppress(ValueError):
         return _seconds(_as_iso(" ".join(text.upper().split())))
-    problem = "does not say which is day and month" if _EITHER_ORDER.match(text) else "is no date"
+    problem = (
+        "is in a form that may put day or month first" if _EITHER.match(text) else "is no date"
+    )
     raise BadEvent("time", f"time {quote(text)} {problem}; write it as 2026-01-31T09:30:00Z")
 
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 
 from connectors.event import BadEvent, Cause
-from connectors.values import quote
+from connectors.values import NUMBER, quote
 
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")  # 1,234: about one, or about a thousand
 _SPELLED = {
@@ -31,22 +31,25 @@ def is_ambiguous(cell: str) -> bool:
     return _EITHER.fullmatch(cell) is not None
 
 
+def ambiguity(cell: str) -> str:
+    return (
+        f"{quote(cell)} may have decimals or thousands, and the other numbers do not tell; "
+        "save the file with commas between cells, decimal points and no thousands separators"
+    )
+
+
 def respell(cell: str, marks: set[str], cause: Cause) -> str:
     """The number as programs write it, given the file's marks. Other text comes back unchanged."""
     cell = cell.replace("\u2212", "-")
-    if marks == {"."} and "," not in cell and cell.isascii() and " " not in cell:
+    if "," not in marks and NUMBER.fullmatch(cell):
         return cell
     if either := _EITHER.fullmatch(cell):
-        if marks == {either[1]}:
+        if (marks or {"."}) == {either[1]}:
             return cell.replace(",", ".")
         # A score may well count thousands; in a coordinate, a slip of the hand is as likely.
         if len(marks) == 1 and cause != "vector":
             return cell.replace(either[1], "")
-        raise BadEvent(
-            cause,
-            f"{quote(cell)} may have decimals or thousands; "
-            "write every number with a decimal point and no thousands separator",
-        )
+        raise BadEvent(cause, ambiguity(cell))
     for mark, other in (".,", ",."):
         if _SPELLED[mark].fullmatch(cell):
             return _GROUPING.sub("", cell).replace(other, "").replace(mark, ".")

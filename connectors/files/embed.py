@@ -36,15 +36,16 @@ class Embedder:
                 weights, providers=["CPUExecutionProvider"]
             )
             self._tokenizer = tokenizers.Tokenizer.from_file(vocabulary)
+            self._tokenizer.enable_truncation(_MAX_TOKENS)
+            padding = self._tokenizer.padding or {}
+            self._tokenizer.enable_padding(pad_id=padding.get("pad_id", 0))
+            self._run(["a trial"])  # a model of another kind fails here, by name
         except Exception as error:  # the three libraries' errors share no narrower class
             reason = str(error).strip().partition("\n")[0]
             raise InputError(
                 f"model {model}: cannot be loaded ({reason}); name a Hugging Face model or a "
                 "folder that holds tokenizer.json, and model.onnx or onnx/model.onnx"
             ) from None
-        self._tokenizer.enable_truncation(_MAX_TOKENS)
-        padding = self._tokenizer.padding or {}
-        self._tokenizer.enable_padding(pad_id=padding.get("pad_id", 0))
 
     def embed(self, texts: list[str]) -> list[bytes]:
         vectors = [b""] * len(texts)

@@ -16,7 +16,7 @@ from connectors.files.source import Source
 from connectors.files.table import read_table
 
 _LOOK_AHEAD = 30  # lines; a log's first may be cut off, or a tool's warning
-_JSON_LINE = re.compile(r"\s*\{.*\}\s*")
+_JSON_LINE = re.compile(r"""\s*\{\s*["'].*\}\s*""")  # a row may begin and end with a {GUID}
 _JSON_OPENS = re.compile(r'\s*(?:\[\s*(?:[\[{\]]|$|-?\d[\d.eE+-]*\s*[,\]])|\{\s*(?:"|$))')
 
 
@@ -59,7 +59,8 @@ def _read_text(lines: Lines, fields: Fields) -> Rows:
             return console.read_console(lines)
     if not seen and not lines.peek(_LOOK_AHEAD + 1)[_LOOK_AHEAD:]:
         return iter(())
-    if seen and _JSON_OPENS.match(seen[0]):
+    # An array under a comment is refused as JSON, which says more than refusing it as a table.
+    if seen and (_JSON_OPENS.match(seen[0]) or "[" in map(str.strip, seen[:2])):
         return read_json_array(lines, fields)
     if any("\0" in line for line in seen[:1]):
         raise InputError(

@@ -11,6 +11,7 @@ from connectors.files.json_lines import to_message
 from connectors.files.lines import Lines
 from connectors.files.rows import Message, Rows
 from connectors.records import find
+from connectors.values import quote
 
 _BETWEEN = re.compile(r"[\s,]*")
 _OPENS_ARRAY = re.compile(r"\[\s*[\[{\]]")  # of items, where "[1," opens one item's vector
@@ -29,7 +30,7 @@ def read_json_array(lines: Lines, fields: Fields) -> Rows:
                 numbered = not has_id if numbered is None else numbered
                 if numbered and has_id:
                     raise BadEvent("id", "this item has an id, but the file's first has none")
-                row.key = b"%d" % index if numbered else None
+                row.number = index if numbered else None
             except BadEvent as error:
                 row = error
         yield f"{lines.name}:{line} (item {index})", row
@@ -82,5 +83,6 @@ def _end_of_value(text: str, at: int, name: str, line: int) -> int:
             ) from None
         line += text.count("\n", at, error.pos)
         raise InputError(
-            f"{name}:{line}: broken JSON ({error.msg}); the items after it cannot be found"
+            f"{name}:{line}: broken JSON at {quote(text[error.pos : error.pos + 20])} "
+            f"({error.msg}); the items after it cannot be found"
         ) from None

@@ -25,7 +25,7 @@ def to_message(text: bytes) -> Message | BadEvent:
             return error
         if isinstance(dump, dict) and dump.keys() >= _KCAT_FIELDS:
             ts = dump.get("ts")
-            seconds = ts / 1000 if type(ts) is int and ts >= 0 else None
+            seconds = ts / 1000 if isinstance(ts, int | float) and ts >= 0 else None
             return Message(_bytes(dump["payload"]), _bytes(dump.get("key")), seconds)
     return Message(text)
 

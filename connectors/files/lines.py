@@ -69,10 +69,10 @@ class Lines:
         if line.isascii():
             return "\n" if line == "\x1a" else line  # DOS ends a file with Ctrl-Z
         line = line.lstrip("\ufeff") or "\n"  # on any line, since marked files get concatenated
-        if not UNDECODED.search(line):
-            if not self._western and not line.isascii():
-                self.encoding = self.encoding or "utf-8"
-        elif self.encoding is None and not _NOT_WESTERN.search(line):
+        # One sound UTF-8 character outweighs a stray byte: other code pages seldom form one.
+        if not self._western and not UNDECODED.sub("", line).isascii():
+            self.encoding = self.encoding or "utf-8"
+        if self.encoding is None and UNDECODED.search(line) and not _NOT_WESTERN.search(line):
             with suppress(UnicodeError):
                 line = line.encode(errors="surrogateescape").decode("cp1252")
                 if not self._western:

@@ -20,12 +20,13 @@ def read_matrix(source: Source, fields: Fields) -> Rows:
     for name, option in named(fields).items():
         raise InputError(f"{source.name}: a matrix has no column {name!r}; leave out {option}")
     for number, vector in enumerate(_vectors(source)):
-        yield f"{source.name}:row {number}", Record({}, b"%d" % number, vector=vector)
+        yield f"{source.name}:row {number}", Record({}, vector=vector, number=number)
 
 
 def _vectors(source: Source) -> Iterator[Array]:
     (rows, dimension), by_column, dtype = _header(source.stream, source.name)
     short = InputError(f"{source.name}: the file ends before its {rows} rows do")
+    long = InputError(f"{source.name}: more data follows the array; save one array a file")
     size = dimension * dtype.itemsize
     if not by_column:
         for _ in range(rows):
@@ -33,11 +34,13 @@ def _vectors(source: Source) -> Iterator[Array]:
             if len(raw) < size:
                 raise short
             yield np.frombuffer(raw, dtype)
+        if source.stream.read(1):
+            raise long
     elif rows:
         with source.seekable() as file:
             offset = file.tell()
-            if file.seek(0, 2) < offset + rows * size:
-                raise short
+            if spare := file.seek(0, 2) - offset - rows * size:
+                raise short if spare < 0 else long
             matrix = np.memmap(file, dtype, "r", offset, (rows, dimension), "F")
             for start in range(0, rows, 256):
                 source.done = start / rows

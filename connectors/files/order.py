@@ -1,5 +1,6 @@
 """Turns a file that runs newest first around, through a temporary file."""
 
+import logging
 import marshal
 import tempfile
 from collections.abc import Iterator
@@ -8,13 +9,15 @@ from typing import IO, Any
 
 from connectors.event import BadEvent, Event
 
+log = logging.getLogger(__name__)
+
 Placed = tuple[str, Event | BadEvent]
 
 _CHUNK = 256  # events held in memory
 _PROOF = 16  # steps forward in time, or events without one, that mark an ordinary log
 
 
-def oldest_first(events: Iterator[Placed]) -> Iterator[Placed]:
+def oldest_first(events: Iterator[Placed], name: str) -> Iterator[Placed]:
     """The events reversed if time falls at least twice, and three times as often as it rises.
 
     An ordinary log shows itself within a few events, and streams from there on.
@@ -34,6 +37,9 @@ def oldest_first(events: Iterator[Placed]) -> Iterator[Placed]:
             if isinstance(event, BadEvent):
                 continue
             if event.ts is None:
+                if event.op != "add":  # only the file's order says which add it follows
+                    falls = 0
+                    break
                 untimed += 1
             else:
                 if last is not None:
@@ -44,6 +50,7 @@ def oldest_first(events: Iterator[Placed]) -> Iterator[Placed]:
                 break
         spans = list(zip(offsets, [*offsets[1:], spool.tell()], strict=False))
         if falls >= max(2, 3 * rises):
+            log.warning("%s runs newest first: reading it from its end", name)
             yield from reversed(held)
             for span in reversed(spans):
                 yield from reversed(_load(spool, *span))

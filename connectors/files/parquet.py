@@ -25,12 +25,12 @@ def read_parquet(source: Source, fields: Fields) -> Rows:
             layout = check_columns(source.name, table.schema_arrow.names, fields)
             for number, record in enumerate(_records(table, layout)):
                 source.done = number / max(table.metadata.num_rows, 1)
-                record.key = None if layout.id else b"%d" % number
+                record.number = number
                 yield f"{source.name}:row {number}", record
         except InputError:
             raise
-        except (pyarrow.ArrowException, ValueError, OverflowError) as error:
-            raise InputError(f"{source.name}: unreadable Parquet ({error})") from None
+        except (pyarrow.ArrowException, OSError, ValueError, OverflowError) as error:
+            raise InputError(f"{source.name}: unreadable Parquet: {str(error)!r}") from None
 
 
 def _records(table: Any, layout: Layout) -> Iterator[Record]:
@@ -38,7 +38,7 @@ def _records(table: Any, layout: Layout) -> Iterator[Record]:
         names = batch.schema.names
         columns = [_cells(batch[name], (name,) == layout.vector) for name in names]
         for cells in zip(*columns, strict=True):
-            yield Record(dict(zip(names, cells, strict=True)))
+            yield Record(dict(zip(names, cells, strict=True)), columns=True)
 
 
 def _cells(column: Any, is_vector: bool) -> list[Any]:

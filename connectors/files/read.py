@@ -11,7 +11,7 @@ from connectors.event import BadEvent, Event, Fields, InputError
 from connectors.files.embed import embed_rows
 from connectors.files.formats import read_rows
 from connectors.files.order import Placed, oldest_first
-from connectors.files.rows import Message, Rows
+from connectors.files.rows import Message, Rows, list_names
 from connectors.files.source import open_source
 from connectors.records import find, named, to_event
 
@@ -43,7 +43,7 @@ def read_events(
 
                 events = with_progress(events, source)
             try:
-                yield from oldest_first(events)
+                yield from oldest_first(events, name)
             finally:
                 events.close()  # takes the bar down before an error is shown
     except OSError as error:
@@ -91,6 +91,6 @@ def _check_names(rows: Rows, fields: Fields, name: str) -> Rows:
         field, option = unseen.popitem()
         raise InputError(
             f"{name}: no message has a field {field!r} for {option}; "
-            f"the first has: {', '.join(map(str, example[:30]))}"
+            f"the first has: {list_names(example)}"
         )
     yield from rows

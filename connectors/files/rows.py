@@ -1,5 +1,6 @@
 """What a format's reader yields, and the check of a table's columns."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from difflib import get_close_matches
 from typing import NamedTuple
@@ -7,6 +8,7 @@ from typing import NamedTuple
 from connectors.envelopes import Record
 from connectors.event import BadEvent, Fields, InputError
 from connectors.records import Layout, find, layout_of, named
+from connectors.values import quote
 
 
 class Message(NamedTuple):
@@ -25,9 +27,13 @@ def missing_extra(place: str, job: str, extra: str) -> InputError:
     )
 
 
+def list_names(names: Sequence[object]) -> str:
+    return ", ".join(map(quote, names[:30])) + (", ..." if names[30:] else "")
+
+
 def check_columns(place: str, columns: Sequence[str], fields: Fields) -> Layout:
     """The columns' roles. Refuses a table in which no row could be an event."""
-    listing = ", ".join(name[:40] for name in columns[:30]) + (", ..." if columns[30:] else "")
+    listing = list_names(columns)
     try:
         layout = layout_of(tuple(columns), fields)
     except BadEvent as error:
@@ -45,7 +51,7 @@ def check_columns(place: str, columns: Sequence[str], fields: Fields) -> Layout:
             f"of coordinates (as in x,y), or --text-field with a column of text. "
             f"The columns are: {listing}"
         )
-    if len(set(columns)) < len(columns):
-        twice = next(name for name in columns if columns.count(name) > 1)
-        raise InputError(f"{place}: two columns are named {twice!r}; rename one")
+    name, count = Counter(columns).most_common(1)[0]
+    if count > 1:
+        raise InputError(f"{place}: two columns are named {quote(name)}; rename one")
     return layout

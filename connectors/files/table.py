@@ -7,17 +7,17 @@ from itertools import islice
 
 from connectors.envelopes import Record
 from connectors.event import MAX_MESSAGE_BYTES, BadEvent, Cause, Fields, InputError
-from connectors.files.decimals import is_ambiguous, marks_in, respell
+from connectors.files.decimals import ambiguity, is_ambiguous, marks_in, respell
 from connectors.files.lines import UNDECODED, Lines
 from connectors.files.rows import Rows, check_columns
 from connectors.records import Layout, fold, named
-from connectors.values import NUMBER
 
 _SEPARATORS = ",;\t|"
 _SAMPLE_LINES = 1000  # looked at to find the header and the decimal mark
 _TITLE_LINES = 30
 _DECLARED = re.compile(r'"?sep=(.)"?\n')  # Excel's note on the first line
 _PADDED_QUOTE = {s: re.compile(rf'(?<!")" +(?=[{s}]|$)') for s in _SEPARATORS}
+_FIGURES = re.compile(r"[-+.]*\d[-+.,;|\s\deE]*")  # numbers, however they are split
 _REMOVAL = {"remove", "delete"}  # such a row needs no cells after its id
 _NO_NUMBER = {"na", "n/a", "#n/a", "null", "none", "nan", "\\n"}
 
@@ -30,9 +30,11 @@ def read_table(lines: Lines, fields: Fields) -> Rows:
         raise _unknown_encoding(f"{lines.name}:{skipped}")
     columns = _columns(header)
     layout = check_columns(f"{lines.name}:{skipped}", columns, fields)
+    if len(header) == 1:  # nothing to separate, so a comma belongs to its cell
+        separator = "\t"
     numeric = _numeric_columns(layout, fields)
     sampled = [c for _, c in _split(sample[skipped:], separator, 0) if isinstance(c, list)]
-    marks = _decimal_marks(sampled, columns, numeric, lines.name)
+    marks = _decimal_marks(sampled, columns, numeric, separator, lines.name)
 
     number = 0
     for line, cells in _split(islice(lines, skipped, None), separator, skipped):
@@ -44,7 +46,7 @@ def read_table(lines: Lines, fields: Fields) -> Rows:
             if isinstance(cells, BadEvent):
                 raise cells
             _check_text(cells, lines, place)
-            row = Record(_values(cells, columns, header), None if layout.id else b"%d" % number)
+            row = Record(_values(cells, columns, header), number=number, columns=True)
             _read_numbers(row.values, numeric, marks)
         except BadEvent as error:
             row = error
@@ -69,6 +71,8 @@ def _split(
             for cells in csv.reader(
                 feed(), delimiter=separator, skipinitialspace=True, strict=True
             ):
+                if len(taken) > 1 and separator == "\t" and _are_rows(taken, cells):
+                    raise csv.Error
                 cells = [cell.strip() for cell in cells]
                 if any(cells):
                     yield line, cells
@@ -87,6 +91,11 @@ def _split(
             line += 1
 
 
+def _are_rows(lines: list[str], cells: list[str]) -> bool:
+    """Whether two stray quotes have joined whole rows into one cell."""
+    return "\t" in "".join(cells) and len({line.count("\t") for line in lines}) == 1
+
+
 def _find_header(sample: list[str], fields: Fields, name: str) -> tuple[str, int, list[str]]:
     """The separator, the header's line and its cells.
 
@@ -102,9 +111,10 @@ def _find_header(sample: list[str], fields: Fields, name: str) -> tuple[str, int
         rows = [(line, cells) for line, cells in split if isinstance(cells, list)]
         for (line, cells), (_, below) in zip(rows, rows[1:] + rows[-1:], strict=True):
             matches = len(wanted & {fold(cell) for cell in cells})
-            if not matches and any(NUMBER.fullmatch(cell) for cell in cells):
+            if not matches and any(map(_FIGURES.fullmatch, cells)):
                 continue
-            rank = (matches, len(cells) == len(below) > 1, sum(map(bool, cells)))
+            fits = len(cells) == len(below) > 1
+            rank = (matches, fits, sum(map(bool, cells)) if matches or fits else 0)
             if best is None or rank > best[0]:
                 best = rank, separator, line + sum(c.count("\n") for c in cells), cells
     if best is None:
@@ -123,7 +133,7 @@ def _check_text(cells: list[str], lines: Lines, place: str) -> None:
     if text.isascii() or not UNDECODED.search(text):
         return
     if lines.encoding:
-        raise BadEvent("format", f"the row is not {lines.encoding} text, unlike the file's others")
+        raise BadEvent("format", f"the row is not {lines.encoding} text; see --encoding")
     raise _unknown_encoding(place)
 
 
@@ -139,7 +149,9 @@ def _values(cells: list[str], columns: list[str], header: list[str]) -> dict[str
     short = any(header[len(cells) :]) and not _REMOVAL.intersection(map(str.lower, cells))
     if short or any(cells[len(columns) :]):
         raise BadEvent("format", f"the row has {len(cells)} cells and the header {len(columns)}")
-    return {name: cell or None for name, cell in zip(columns, cells, strict=False)}
+    # A separator at the end of each line makes a column with neither name nor values.
+    named_cells = zip(columns, header, cells, strict=False)
+    return {column: cell or None for column, name, cell in named_cells if name or cell}
 
 
 def _numeric_columns(layout: Layout, fields: Fields) -> dict[str, Cause]:
@@ -150,18 +162,17 @@ def _numeric_columns(layout: Layout, fields: Fields) -> dict[str, Cause]:
 
 
 def _decimal_marks(
-    rows: list[list[str]], columns: list[str], numeric: dict[str, Cause], name: str
+    rows: list[list[str]], columns: list[str], numeric: dict[str, Cause], separator: str, name: str
 ) -> set[str]:
     """What the numeric columns prove; failing that, what the other columns do."""
     cells = [c for row in rows for n, c in zip(columns, row, strict=False) if n in numeric]
     marks = marks_in(cells) or marks_in(cell for row in rows for cell in row)
-    doubtful = next((cell for cell in cells if "," in cell and is_ambiguous(cell)), None)
+    # Semicolons come from locales that write a thousand as 1.000.
+    suspects = (cell for cell in cells if "," in cell or separator == ";")
+    doubtful = next(filter(is_ambiguous, suspects), None)
     if doubtful and not marks:
-        raise InputError(
-            f"{name}: {doubtful!r} may have decimals or thousands, and no other number tells; "
-            "write every number with a decimal point and no thousands separator"
-        )
-    return marks or {"."}
+        raise InputError(f"{name}: {ambiguity(doubtful)}")
+    return marks
 
 
 def _read_numbers(

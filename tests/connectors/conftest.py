@@ -1,0 +1,22 @@
+import pytest
+
+from connectors.event import Fields
+from connectors.files import read_events
+
+
+@pytest.fixture
+def read_placed(tmp_path, monkeypatch):
+    """Saves text or bytes as the file `f`, and gives its events with their places."""
+    monkeypatch.chdir(tmp_path)
+
+    def read(content, *, encoding=None, model=None, vector=None, **names):
+        (tmp_path / "f").write_bytes(content.encode() if isinstance(content, str) else content)
+        fields = Fields(vector=vector and tuple(vector.split(",")), **names)
+        return list(read_events("f", fields, model=model, encoding=encoding))
+
+    return read
+
+
+@pytest.fixture
+def read(read_placed):
+    return lambda content, **options: [event for _, event in read_placed(content, **options)]

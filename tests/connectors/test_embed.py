@@ -1,0 +1,71 @@
+"""Text embedding with the real default model, which is downloaded on first use."""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from huggingface_hub import try_to_load_from_cache
+
+from connectors.event import InputError
+from connectors.files.embed import DEFAULT_MODEL
+from tests.connectors.forms import change, dump
+from tests.connectors.reading import data, vector
+
+TEXTS = [
+    "The central bank raises interest rates, citing inflation",
+    "Striker scores twice",
+    "Borrowing gets dearer as the Fed hikes rates",
+    "Late goal wins the football match",
+]
+TABLE = "headline\n" + "\n".join(TEXTS)
+
+
+def matrix(events):
+    return np.array([vector(event) for event in events])
+
+
+def test_texts_on_one_subject_lie_closest(read):
+    events = read(TABLE, text="Headline")
+    vectors = matrix(events)
+    assert vectors.shape == (4, 384)
+    assert np.linalg.norm(vectors, axis=1) == pytest.approx(1, abs=1e-5)
+    assert (vectors @ vectors.T - np.eye(4)).argmax(axis=1).tolist() == [2, 3, 0, 1]
+    assert [data(event) for event in events] == [{"headline": text} for text in TEXTS]
+
+
+def test_a_vector_does_not_depend_on_the_rows_around_it(read):
+    alone = matrix(read(f"headline\n{TEXTS[1]}", text="headline"))
+    rows = ["headline", "word " * 5000, *["a"] * 14, TEXTS[1], *["b"] * 250, TEXTS[1]]
+    among = matrix(read("\n".join(rows), text="headline"))
+    assert np.abs(among[[15, -1]] - alone).max() < 1e-5
+
+
+def test_only_adds_need_a_text(read):
+    messages = [
+        {"id": 1, "body": "hello", "data": {"url": "u"}},
+        {"id": 2, "body": " "},
+        {"id": 3},
+        change("u", None, {"id": 1, "body": "__debezium_unavailable_value"}),
+        {"op": "remove", "id": 1},
+    ]
+    add, blank, absent, update, remove = read(b"\n".join(map(dump, messages)), text="body")
+    assert (len(vector(add)), data(add)) == (384, {"url": "u", "body": "hello"})
+    assert (str(blank), str(absent)) == ("body is ' '; expected text to embed", "no body to embed")
+    assert (update.op, remove.op) == ("update", "remove")
+
+
+def test_a_model_in_a_folder(read, tmp_path):
+    events = read(TABLE, text="headline")
+    folder = Path(try_to_load_from_cache(DEFAULT_MODEL, "tokenizer.json")).parent
+    assert read(TABLE, text="headline", model=str(folder)) == events
+    with pytest.raises(InputError, match=r"cannot be loaded.*holds tokenizer\.json"):
+        read(TABLE, text="headline", model=str(tmp_path))
+
+
+def test_a_mistyped_column_is_reported_before_the_missing_extra(read, monkeypatch):
+    monkeypatch.setitem(sys.modules, "onnxruntime", None)
+    with pytest.raises(InputError, match="did you mean 'headline'"):
+        read(TABLE, text="headlines")
+    with pytest.raises(InputError, match="needs the `text` extra"):
+        read(TABLE, text="headline")
