@@ -1,0 +1,41 @@
+# Each target sets up what it needs, in .venv. DATA is the folder of data sets that
+# docs/performance.md lists.
+PYTHON ?= python3
+BIN := .venv/bin
+DATA_OPTION := $(if $(DATA),--data $(DATA))
+
+.PHONY: demo test lint kafka bench paper chaos
+
+demo: .venv/.demo
+	$(BIN)/ict demo
+
+test: .venv/.test
+	deploy/kafka/jars --install
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 3 --dist worksteal $(ARGS)
+
+lint: .venv/.test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+kafka:
+	deploy/kafka/run
+
+bench: .venv/.bench .venv/.test
+	$(BIN)/python -m benchmarks $(DATA_OPTION) $(ARGS)
+
+paper: .venv/.paper
+	$(BIN)/python -m benchmarks.paper $(DATA_OPTION) $(ARGS)
+
+chaos: .venv/.test
+	$(BIN)/python -m tests.chaos $(ARGS)
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
+		{ echo "Python 3.11 or later is needed: make PYTHON=python3.11"; exit 2; }
+	$(PYTHON) -m venv .venv
+
+.venv/.%: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install -q -e '.[$*]'
+	touch $@

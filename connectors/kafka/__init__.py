@@ -1,0 +1,26 @@
+"""Kafka, through aiokafka, which nothing else imports.
+
+Every call has a deadline, and ends in a result, an `Outage` or an `InputError`. After an outage a
+client's state is unknown, so callers close it and open a new one.
+"""
+
+from connectors.kafka.cluster import Cluster
+from connectors.kafka.connection import Connection
+from connectors.kafka.errors import Outage, OutOfRange
+from connectors.kafka.membership import Membership
+from connectors.kafka.reader import Reader
+from connectors.kafka.records import Incoming, Outgoing, Partition
+from connectors.kafka.writer import Writer
+
+__all__ = [
+    "Cluster",
+    "Connection",
+    "Incoming",
+    "Membership",
+    "OutOfRange",
+    "Outage",
+    "Outgoing",
+    "Partition",
+    "Reader",
+    "Writer",
+]

@@ -1,0 +1,24 @@
+"""What goes into and comes out of a topic."""
+
+from typing import NamedTuple
+
+Outgoing = tuple[bytes | None, bytes | None, list[tuple[str, bytes]]]  # key, value, headers
+
+
+class Partition(NamedTuple):
+    topic: str
+    partition: int
+
+    def __str__(self) -> str:
+        return f"{self.topic}:{self.partition}"
+
+
+class Incoming(NamedTuple):
+    """The fields of aiokafka's record that matter here; that record is passed on as it is."""
+
+    topic: str
+    partition: int
+    offset: int
+    timestamp: int  # milliseconds
+    key: bytes | None
+    value: bytes | None

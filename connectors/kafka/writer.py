@@ -1,0 +1,80 @@
+"""Writes records to chosen partitions, on their own or in a transaction."""
+
+import asyncio
+from collections.abc import AsyncIterator, Mapping, Sequence
+from contextlib import asynccontextmanager
+
+from aiokafka import AIOKafkaProducer, TopicPartition
+
+from connectors.kafka.connection import Connection
+from connectors.kafka.errors import attempt, close
+from connectors.kafka.records import Outgoing, Partition
+
+_BATCH_BYTES = 950_000  # under a broker's default limit
+
+Batches = Mapping[Partition, Sequence[Outgoing]]
+
+
+class Writer:
+    def __init__(self, producer: AIOKafkaProducer) -> None:
+        self._producer = producer
+
+    @staticmethod
+    @asynccontextmanager
+    async def open(connection: Connection, name: str | None = None) -> AsyncIterator["Writer"]:
+        """`name` is a transactional id. Opening it fences its holder, and aborts their work."""
+        producer = AIOKafkaProducer(
+            **connection.arguments(),
+            enable_idempotence=True,
+            transactional_id=name,
+            max_batch_size=_BATCH_BYTES,
+            retry_backoff_ms=20,
+        )
+        try:
+            async with attempt(f"start the producer {name!r}" if name else "start a producer"):
+                await producer.start()
+            yield Writer(producer)
+        finally:
+            # Whatever matters has been awaited, and the rest would be retried for ever.
+            if sender := producer._sender.sender_task:
+                sender.cancel()
+            await close(asyncio.ensure_future(producer.stop()))
+            await close(asyncio.ensure_future(producer.client.close()))
+
+    async def send(self, batches: Batches) -> None:
+        """Returns when the broker has every record."""
+        async with attempt(f"write to {', '.join(sorted({at.topic for at in batches}))}"):
+            sends = [self._send(partition, records) for partition, records in batches.items()]
+            for result in await asyncio.gather(*sends, return_exceptions=True):
+                if result:
+                    raise result
+
+    async def commit(
+        self, batches: Batches, group: str, offsets: Mapping[Partition, int], note: str
+    ) -> None:
+        """All of it or none: the records, and the group's offsets, each with the note."""
+        async with attempt("begin a transaction"):
+            await self._producer.begin_transaction()
+        await self.send(batches)  # aiokafka would commit even after a send that failed
+        async with attempt(f"commit for group {group!r}"):
+            if offsets:
+                marks = {TopicPartition(*at): (offset, note) for at, offset in offsets.items()}
+                await self._producer.send_offsets_to_transaction(marks, group)
+            await self._producer.commit_transaction()
+
+    async def _send(self, partition: Partition, records: Sequence[Outgoing]) -> None:
+        at, receipts = 0, []
+        try:
+            while at < len(records):
+                batch = self._producer.create_batch()
+                append = batch.append
+                for key, value, headers in records[at:]:
+                    if append(timestamp=None, key=key, value=value, headers=headers) is None:
+                        break
+                at += batch.record_count()
+                topic, number = partition
+                receipts.append(await self._producer.send_batch(batch, topic, partition=number))
+            await asyncio.gather(*receipts)
+        finally:
+            for receipt in receipts:
+                receipt.add_done_callback(lambda done: done.cancelled() or done.exception())

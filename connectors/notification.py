@@ -1,0 +1,103 @@
+"""The notification, and its JSON and msgpack forms."""
+
+import base64
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from typing import Any, Literal
+
+import msgpack
+import orjson
+
+from connectors.envelopes import MSGPACK_MAP
+
+VERSION = 1
+Format = Literal["json", "msgpack"]
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+
+
+@dataclass(frozen=True, slots=True)
+class Notification:
+    pool: str
+    seq: int
+    ts: float
+    reason: Literal["layer", "selection"]
+    items: dict[str, bytes | None]  # id: its data, as msgpack
+    added: list[str]
+    removed: list[str]
+    diversity: float | None
+    upper_bound: float | None
+    level: int | None
+    pool_size: int
+
+
+def encode(notification: Notification, form: Format = "json", limit: int | None = None) -> bytes:
+    """Above `limit` bytes, the items with the most data go without it, and say so."""
+    n = notification
+    items = [{"id": id, "data": open_data(data)} for id, data in n.items.items()]
+    message = {
+        "v": VERSION,
+        "pool": n.pool,
+        "seq": n.seq,
+        "ts": iso_time(n.ts),
+        "reason": n.reason,
+        "items": items,
+        "added": n.added,
+        "removed": n.removed,
+        "diversity": n.diversity,
+        "upper_bound": n.upper_bound,
+        "level": n.level,
+        "pool_size": n.pool_size,
+    }
+    dump = to_json if form == "json" else msgpack.packb
+    raw: bytes = dump(message)
+    if limit is None or len(raw) <= limit:
+        return raw
+    excess = len(raw) - limit
+    for item in sorted(items, key=lambda item: -len(dump(item["data"]))):
+        saved = len(dump(item["data"])) - len(',null"data_omitted":true')
+        if excess > 0 and saved > 0:
+            item.update(data=None, data_omitted=True)
+            excess -= saved
+    return bytes(dump(message))
+
+
+def decode(raw: bytes) -> dict[str, Any]:
+    """A notification in either form. Raises `ValueError` if it is none."""
+    try:
+        message = open_data(raw) if raw and raw[0] in MSGPACK_MAP else orjson.loads(raw)
+    except (ValueError, TypeError):
+        raise ValueError("it is neither JSON nor msgpack") from None
+    if not isinstance(message, dict) or not message.keys() >= {"v", *Notification.__slots__}:
+        raise ValueError("it lacks the fields of a notification")
+    return message
+
+
+def open_data(data: bytes | None) -> Any:
+    return None if data is None else msgpack.unpackb(data, strict_map_key=False)
+
+
+def iso_time(seconds: float) -> str:
+    moment = _EPOCH + timedelta(milliseconds=round(seconds * 1000))
+    return moment.isoformat(timespec="milliseconds").replace("+00:00", "Z")
+
+
+def to_json(value: object) -> bytes:
+    try:
+        return orjson.dumps(value)
+    except TypeError:
+        return orjson.dumps(_plain(value))
+
+
+def _plain(value: object) -> Any:
+    """What msgpack can hold and JSON cannot becomes text."""
+    if isinstance(value, msgpack.Timestamp):
+        seconds = value.to_unix()
+        return iso_time(seconds) if -6e10 < seconds < 2.5e11 else seconds
+    if isinstance(value, bytes):
+        return base64.b64encode(value).decode()
+    if isinstance(value, dict):
+        return {str(_plain(key)): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return value

@@ -1,0 +1,49 @@
+"""The `ict` command. Commands import what they need when they run, so that help is quick."""
+
+import os
+import sys
+
+import click
+
+from connectors.event import InputError
+from stream.cli.files import replay, select
+from stream.cli.kafka import produce, watch, worker
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(package_name="ict-stream")
+def ict() -> None:
+    """Keep the k most diverse items of a changing pool, and say when they change.
+
+    Every option is also a variable: --time-field is ICT_TIME_FIELD.
+
+    \b
+    Example:
+      ict demo
+    """
+
+
+for command in (worker, produce, watch, replay, select):
+    ict.add_command(command)
+
+
+def main() -> None:
+    """Any failure that a user can mend is one line. Status 2 is a usage or input error."""
+    try:
+        ict(standalone_mode=False)
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        sys.exit(2)
+    except click.ClickException as error:
+        _fail(error.format_message(), error.exit_code)
+    except InputError as error:
+        _fail(str(error), 2)
+    except click.Abort:
+        sys.exit(130)
+    except BrokenPipeError:
+        os._exit(141)
+
+
+def _fail(text: str, status: int) -> None:
+    click.echo(f"ict: {' '.join(text.splitlines())}", err=True)
+    sys.exit(status)

@@ -1,0 +1,40 @@
+"""Notifications for a terminal. Users' text stays text: no markup, and no control characters."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from rich import box
+from rich.table import Table
+from rich.text import Text
+
+from connectors.notification import to_json
+
+
+def printable(text: str) -> str:
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def figure(value: float | None) -> str:
+    return "-" if value is None else f"{value:,.0f}" if value >= 1000 else f"{value:.4g}"
+
+
+def sets_table(notes: Iterable[dict[str, Any]]) -> Table:
+    """A block of rows for each notification, with its new members marked."""
+    table = Table("pool", "", "id", box=box.SIMPLE_HEAD)
+    table.add_column("data", no_wrap=True, max_width=80)
+    for note in notes:
+        facts = [
+            printable(note["pool"]),
+            f"seq {note['seq']}, {note['pool_size']:,} items",
+            f"diversity {figure(note['diversity'])}",
+            f"at best {figure(note['upper_bound'])}",
+        ]
+        items = note["items"]
+        marks = ["+" if item["id"] in note["added"] else "" for item in items]
+        ids = [printable(item["id"]) for item in items]
+        data = [
+            "" if i["data"] is None else printable(to_json(i["data"]).decode()[:200]) for i in items
+        ]
+        cells = [Text("\n".join(lines), no_wrap=True) for lines in (facts, marks, ids, data)]
+        table.add_row(*cells, end_section=True)
+    return table

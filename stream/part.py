@@ -1,0 +1,168 @@
+"""One shard's part of one pool: its tree, and what the merger has been told of it."""
+
+from collections import OrderedDict
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, cast
+
+import numpy as np
+
+from ict._options import Options
+from ict._pool import Pool
+from ict._types import Floats, Ints
+from stream.points import to_matrix, to_row
+from stream.state import Journal, Values
+from stream.summary import DATA, GONE, NODE, OFFER, RETIRED, Change
+
+
+@dataclass(slots=True)
+class Item:
+    """What a shard keeps of an item, besides the point that is in its part's tree."""
+
+    part: "Part"
+    ts: float
+    origin: str
+    score: float
+    data: bytes | None
+
+
+class Part:
+    """Adds and removes queue up until `flush`, since the tree is fastest in batches."""
+
+    __slots__ = (
+        *("_candidates", "_gone", "_journal", "_queue", "_retired", "_revised", "_told"),
+        *("arrivals", "dimension", "engine", "pool", "receipts", "size", "time"),
+    )
+
+    def __init__(self, options: Options, pool: str, dimension: int, journal: Journal) -> None:
+        self.pool, self.dimension, self._journal = pool, dimension, journal
+        self.engine = Pool(options, dimension)
+        self.size = 0
+        self.time = -np.inf  # of the latest event since the last summary
+        self.arrivals = OrderedDict[str, None]()  # under a window that counts items
+        self.receipts: dict[str, Any] = {}  # of the items, until the dimension is settled
+        self._queue: list[tuple[str, bytes | None, float]] = []
+        self._candidates: dict[str, int] = {}  # NODE or OFFER, as the merger has them
+        self._retired: dict[str, None] = {}  # former candidates, which may still be members
+        self._gone: list[str] = []
+        self._revised: dict[str, None] = {}
+        self._told: tuple[int, float] | None = (0, 0.0)  # size and resolution
+
+    def add(self, id: str, point: bytes, score: float) -> None:
+        self._queue.append((id, point, score))
+        self.size += 1
+
+    def remove(self, id: str) -> None:
+        self._queue.append((id, None, 0.0))
+        self.size -= 1
+        if id in self._candidates or id in self._retired:
+            self._gone.append(id)
+            self._mark(id, None)
+        if self.receipts:
+            self.file(id, None)
+        if self.arrivals:
+            del self.arrivals[id]
+
+    def revise(self, id: str) -> None:
+        """Notes that an item has new data."""
+        self._revised[id] = None
+
+    def file(self, id: str, receipt: Any) -> None:
+        """Keeps an item's receipt, or with `None` drops it."""
+        self._journal["receipt", self.pool, self.dimension, id] = receipt and (receipt,)
+        self._set(self.receipts, id, receipt)
+
+    def point(self, id: str) -> bytes:
+        """Of an item that has no queued change."""
+        store = self.engine.store
+        return bytes(store.points[store.slots[id]].tobytes())
+
+    def same(self, point: bytes, other: bytes) -> bool:
+        if len(point) == len(other):
+            return point == other
+        return np.array_equal(to_row(point, self.dimension), to_row(other, self.dimension))
+
+    def flush(self) -> None:
+        if self._queue:
+            self.engine.apply(*self._dequeue())
+
+    def changes(self, items: Mapping[str, Item]) -> list[Change] | None:
+        """What the merger has yet to hear; `None` if not even size or resolution is new."""
+        tree, store = self.engine.tree, self.engine.store
+        now = dict.fromkeys(self._names(self.engine.offers()), OFFER)
+        now |= dict.fromkeys(self._names(store.by_age(tree.layers.nodes)), NODE)
+        changes = [Change(GONE, id) for id in self._gone]
+        changes += [
+            Change(DATA, id, data=items[id].data)
+            for id in self._revised
+            if id in self._candidates or id in self._retired
+        ]
+        marks = [Change(RETIRED, id) for id in self._candidates if id not in now]
+        marks += [
+            Change(kind, id, self.point(id), items[id].score, items[id].data)
+            for id, kind in now.items()
+            if self._candidates.get(id) != kind
+        ]
+        for change in marks:
+            self._mark(change.id, change.kind)
+        self._gone, self._revised = [], {}
+
+        told, self._told = self._told, (self.size, tree.resolution)
+        if not told or told[1] != tree.resolution:
+            values = (tree.resolution,) if tree.resolution else None
+            self._journal["resolution", self.pool, self.dimension] = values
+        return changes + marks if changes or marks or told != self._told else None
+
+    def load(self, kind: str, id: str | None, values: Values | None) -> None:
+        value: Any = values[0] if values else None
+        if id is None:
+            self._told = 0, value or 0.0
+        elif kind == "receipt":
+            self._set(self.receipts, id, value)
+        else:
+            self._note(id, value)
+
+    def load_item(self, id: str, point: bytes | None, score: float = 0.0) -> None:
+        self._queue.append((id, point, score))
+
+    def flush_loaded(self) -> None:
+        """Stores the queued items without placing them, since most history cancels out."""
+        store = self.engine.store
+        store.release(store.stage(*self._dequeue()))
+
+    def resume(self, retell: bool) -> None:
+        """Builds the tree after loading. `retell` is for new options: the merger hears all."""
+        assert self._told
+        self.size, resolution = len(self.engine), self._told[1]
+        nodes = [id for id, kind in self._candidates.items() if kind == NODE]
+        self.engine.restore(nodes, resolution)
+        self._told = None if retell else (self.size, resolution)
+        if retell:
+            self._candidates = dict.fromkeys(self._candidates, -1)
+
+    def _dequeue(self) -> tuple[list[str], list[bool], Floats, Floats]:
+        queue, self._queue = self._queue, []
+        points = to_matrix([point for _, point, _ in queue if point], self.dimension)
+        scores = np.array([score for _, point, score in queue if point])
+        return [step[0] for step in queue], [step[1] is not None for step in queue], points, scores
+
+    def _names(self, slots: Ints) -> list[str]:
+        return cast(list[str], self.engine.store.name(slots))
+
+    def _mark(self, id: str, kind: int | None) -> None:
+        self._journal["mark", self.pool, self.dimension, id] = None if kind is None else (kind,)
+        self._note(id, kind)
+
+    def _note(self, id: str, kind: int | None) -> None:
+        self._set(self._candidates, id, None if kind == RETIRED else kind)
+        if kind == RETIRED:
+            self._retired[id] = None
+        else:
+            self._retired.pop(id, None)
+
+    @staticmethod
+    def _set(values: dict[str, Any], id: str, value: object) -> None:
+        if value is None:
+            values.pop(id, None)
+        else:
+            values[id] = value

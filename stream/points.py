@@ -1,0 +1,42 @@
+"""Points as bytes, which is how events bring them and how records keep them."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from connectors.event import BadEvent, Event
+from ict._metrics import Metric
+from ict._types import Floats
+
+Point = tuple[int, bytes]  # its dimension, and little-endian float32 or float64
+
+
+def to_points(metric: Metric, events: Sequence[Event]) -> list[Point | BadEvent | None]:
+    """Each event's point, or why its vector has none; `None` for an event without a vector."""
+    points: list[Point | BadEvent | None] = [None] * len(events)
+    shapes = defaultdict(list)
+    for at, event in enumerate(events):
+        if event.vector:
+            shapes[len(event.vector), event.width].append(at)
+    for (_, width), rows in shapes.items():
+        vectors = np.frombuffer(b"".join([events[at].vector for at in rows]), f"<f{width}")
+        matrix, faults = metric.points(vectors.reshape(len(rows), -1))
+        dimension, step = matrix.shape[1], matrix[0].nbytes
+        packed = np.ascontiguousarray(matrix).view(f"V{step}").ravel().tolist()
+        for at, point in zip(rows, packed, strict=True):
+            points[at] = dimension, point
+        for row, fault in faults.items():
+            points[rows[row]] = BadEvent("vector", f"the vector {fault}")
+    return points
+
+
+def to_row(point: bytes, dimension: int) -> Floats:
+    return np.frombuffer(point, f"<f{len(point) // dimension}")
+
+
+def to_matrix(points: Sequence[bytes], dimension: int) -> Floats:
+    if len(set(map(len, points))) > 1:
+        return np.array([to_row(point, dimension) for point in points])
+    width = len(points[0]) // dimension if points else 4
+    return np.frombuffer(b"".join(points), f"<f{width}").reshape(len(points), dimension)

@@ -1,0 +1,55 @@
+"""The stored form of everything that the worker writes for itself. docs/formats.md lists it.
+
+A record is a msgpack array that starts with its format's version. Shard and merger note their
+changes in a *journal*, whose entries become the keyed records of a compacted topic.
+"""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import msgpack
+
+from connectors.event import InputError
+
+VERSION = 1
+
+Values = tuple[Any, ...]
+Journal = dict[Values, Values | None]  # `None` deletes the key
+Entry = tuple[Values, Values | None]
+
+
+def pack(*values: object) -> bytes:
+    return bytes(msgpack.packb((VERSION, *values)))
+
+
+def unpack(raw: bytes) -> Values:
+    try:
+        record = msgpack.unpackb(raw, use_list=False)
+    except ValueError:
+        record = None
+    if type(record) is not tuple or not record or type(record[0]) is not int:
+        raise InputError("it holds a record that ict-stream did not write")
+    if record[0] != VERSION:
+        raise InputError(
+            f"it holds format version {record[0]}, and this release reads version {VERSION}; "
+            "run a newer release"
+        )
+    return record[1:]
+
+
+def drain(journal: Journal) -> list[tuple[bytes, bytes | None]]:
+    """Empties a journal into keys and values."""
+    packer = msgpack.Packer().pack
+    records = [
+        (packer(key), None if values is None else packer((VERSION, *values)))
+        for key, values in journal.items()
+    ]
+    journal.clear()
+    return records
+
+
+def entries(records: Iterable[tuple[bytes, bytes | None]]) -> Iterator[Entry]:
+    """The reverse of `drain`."""
+    for key, value in records:
+        values = None if value is None else unpack(value)
+        yield msgpack.unpackb(key, use_list=False), values

@@ -1,0 +1,134 @@
+"""The merger's copy of one pool's candidates, with the shards' nodes in a full cover tree."""
+
+from collections.abc import Collection, Iterable
+from typing import NamedTuple, cast
+
+import numpy as np
+
+from ict._options import Options
+from ict._store import Store, grow
+from ict._tree import Tree
+from ict._types import Floats, Id, Ints
+from stream.points import to_matrix
+from stream.state import Journal, Values
+from stream.summary import DATA, GONE, NODE, OFFER, RETIRED, Change, Summary
+
+
+class Report(NamedTuple):
+    """The last word from one shard."""
+
+    size: int
+    resolution: float
+    k: int
+    more: bool
+
+
+class Union:
+    __slots__ = ("_aside", "_journal", "_key", "_tops", "data", "reports", "store", "tree")
+
+    def __init__(self, options: Options, pool: str, dimension: int, journal: Journal) -> None:
+        self._key, self._journal = (pool, dimension), journal
+        self.store = Store(dimension)
+        self.tree = Tree(options.metric, self.store, float(options.base), None, options.k)
+        self.reports: dict[int, Report] = {}
+        self.data: dict[Id, bytes] = {}
+        self._aside: dict[Id, int] = {}  # OFFER or RETIRED: in the store, but not in the tree
+        self._tops: Floats = np.empty(0)  # by slot, as in the journal; NaN for no node
+
+    @property
+    def size(self) -> int:
+        return sum(report.size for report in self.reports.values())
+
+    def apply(self, summary: Summary) -> None:
+        report = Report(summary.size, summary.resolution, summary.k, summary.more)
+        lasting = report if report.size or report.more else None
+        self._journal["report", *self._key, summary.shard] = lasting
+        self.load_report(summary.shard, lasting)
+        if summary.changes:
+            self._change(summary.changes)
+
+    def offers(self) -> Ints:
+        """The candidates that are no nodes here: the shards' offers, and exact duplicates."""
+        offered = self.store.find(id for id, kind in self._aside.items() if kind == OFFER)
+        return np.concatenate([offered, self.tree.leaves()])
+
+    def prune(self, members: Collection[Id]) -> None:
+        """Drops the retired candidates that are not among `members`."""
+        retired = [id for id, kind in self._aside.items() if kind == RETIRED and id not in members]
+        if retired:
+            self._change([Change(GONE, cast(str, id)) for id in retired])
+
+    def _change(self, changes: list[Change]) -> None:
+        store, aside = self.store, self._aside
+        known = [change for change in changes if change.id in store.slots]
+        moved = {change.id: None for change in known if change.kind != DATA}
+        leaving = store.find(id for id in moved if id not in aside)
+        gone = [change.id for change in known if change.kind == GONE]
+        fresh = [change for change in changes if change.point]
+        steps = store.stage(
+            gone + [change.id for change in fresh],
+            [False] * len(gone) + [True] * len(fresh),
+            to_matrix([change.point for change in fresh], store.points.shape[1]),
+            np.array([change.score for change in fresh]),
+        )
+        entering = store.find(change.id for change in fresh if change.kind == NODE)
+        self.tree.update(np.concatenate([~leaving, entering]))
+        store.release(steps)
+        grow(self._tops, len(store.ages), np.nan)
+        self._tops[leaving] = np.nan
+
+        for id in gone:
+            self._note(id, NODE, None)
+            self._journal["candidate", *self._key, id] = None
+            self._journal["place", *self._key, id] = None
+        for kind, id, _, _, data in known:
+            if kind == RETIRED:
+                aside[id] = RETIRED
+            elif kind == DATA:
+                self._note(id, aside.get(id, NODE), data)
+        for kind, id, point, score, data in fresh:
+            self._note(id, kind, data)
+            self._journal.pop(("candidate", *self._key, id), None)  # keeps the order of arrival
+            self._journal["candidate", *self._key, id] = point, score
+        self._save_places(change.id for change in changes if change.id in store.slots)
+
+    def _save_places(self, ids: Iterable[Id]) -> None:
+        """Journals these candidates' places, and those of the nodes whose level has changed."""
+        nodes, tops = self.tree.layers.nodes, self.tree.layers.tops
+        risen = self.store.name(nodes[self._tops[nodes] != tops])
+        self._tops[nodes] = tops
+        for id in {*ids, *risen}:
+            top = float(self._tops[self.store.slots[id]])
+            self._journal["place", *self._key, id] = (
+                self._aside.get(id, NODE),
+                top,
+                self.data.get(id),
+            )
+
+    def _note(self, id: Id, kind: int, data: bytes | None) -> None:
+        self._aside.pop(id, None)
+        self.data.pop(id, None)
+        if kind != NODE:
+            self._aside[id] = kind
+        if data is not None:
+            self.data[id] = data
+
+    def load_report(self, shard: int, values: Values | None) -> None:
+        self.reports.pop(shard, None)
+        if values:
+            self.reports[shard] = Report(*values)
+
+    def load_candidate(self, id: str, values: Values | None) -> None:
+        point, score = values or (None, 0.0)
+        points = to_matrix([point] if point else [], self.store.points.shape[1])
+        self.store.release(self.store.stage([id], [bool(point)], points, score))
+
+    def resume(self, places: dict[str, Values]) -> None:
+        """Ends loading. Nodes that enter highest first get the levels that they had."""
+        self._tops = np.full(len(self.store.ages), np.nan)
+        for id, (kind, top, data) in places.items():
+            self._note(id, kind, data)
+            self._tops[self.store.slots[id]] = top
+        slots = self.store.find(id for id in self.store.slots if id not in self._aside)
+        self.tree.update(slots[np.argsort(-self._tops[slots], kind="stable")])
+        self._save_places(())

@@ -1,0 +1,197 @@
+"""Shard and merger as a task sees them: records in, records out. All of it runs off the loop."""
+
+import math
+import time
+from collections import defaultdict, deque
+from collections.abc import Callable
+from typing import TypeVar
+
+import structlog
+
+from connectors import notification
+from connectors.decode import Decoder
+from connectors.event import MAX_MESSAGE_BYTES, BadEvent, Event, InputError
+from connectors.kafka import Incoming, Outgoing, Partition
+from connectors.partitioning import partitions_of
+from stream import state, summary
+from stream.merger import Merger
+from stream.shard import Shard
+from stream.worker import metrics
+from stream.worker.dead_letters import dead_letters
+from stream.worker.settings import Settings
+from stream.worker.survey import Survey, clock_note
+from stream.worker.topics import Layout
+
+MAX_KEY_BYTES = 16_384
+_SKEW = 60.0  # seconds that a producer's clock may be ahead
+
+T = TypeVar("T")
+Batches = dict[Partition, list[Incoming]]
+Output = defaultdict[Partition, list[Outgoing]]
+
+log = structlog.get_logger()
+
+
+class ShardRole:
+    name = "shard"
+
+    def __init__(self, settings: Settings, layout: Layout, survey: Survey, number: int) -> None:
+        self._settings, self._layout, self._survey, self._number = settings, layout, survey, number
+        self.core = Shard(settings.options, number, layout.shards)
+        self._decode = Decoder(settings.fields).decode
+        self._forward = Partition(settings.own("forward"), number)
+        self._origin = ""
+        self._laps: deque[tuple[int, int]] = deque(maxlen=4)  # each with its first block of graves
+        self._set_horizon()
+
+    def inputs(self) -> list[Partition]:
+        shards = self._layout.shards
+        own = [at for at in self._survey.inputs if at.partition % shards == self._number]
+        return [*own, self._forward]
+
+    def note(self) -> str:
+        return clock_note(self.core.window)
+
+    def sizes(self) -> dict[str, int]:
+        return {"items": len(self.core.items), "nodes": self.core.nodes}
+
+    def step(self, batches: Batches, caught_up: bool) -> Output:
+        output: Output = defaultdict(list)
+        self._set_horizon()
+        for partition, messages in batches.items():
+            if partition == self._forward:
+                messages = [Incoming(*_own(state.unpack, message)) for message in messages]
+            self._take(messages, output)
+        now = -math.inf
+        if self.core.window and caught_up:
+            self.core.window.advance(self._survey.clock)
+            now = self._survey.now()
+        self._release_graves()
+        summaries = self.core.summarise(now)
+        homes = partitions_of([change.pool for change in summaries], self._layout.shards)
+        for change, home in zip(summaries, homes, strict=True):
+            records = output[Partition(self._settings.own("summary"), home)]
+            records += [(None, chunk, []) for chunk in summary.encode(change)]
+        for outcome, count in self.core.outcomes.items():
+            metrics.EVENTS.labels(outcome).inc(count)
+        self.core.outcomes.clear()
+        return output
+
+    def _take(self, messages: list[Incoming], output: Output) -> None:
+        events, messages = self._decoded(messages, output)
+        homes = partitions_of([event.id for event in events], self._layout.shards)
+        if homes.count(self._number) < len(homes):
+            self._forward_strangers(messages, homes, output)
+            own = [at for at, home in enumerate(homes) if home == self._number]
+            events, messages = [events[at] for at in own], [messages[at] for at in own]
+        sources = [(message.topic, message.partition) for message in messages]
+        names = {source: str(Partition(*source)) for source in set(sources)}
+        for (_, number), origin in names.items():
+            if number != self._number or self._origin not in ("", origin):
+                self.core.graves.doubt()
+            self._origin = origin
+        origins = map(names.__getitem__, sources)
+        refused = self.core.apply(events, origins, lambda at: _fields(messages[at]))
+        self._refuse([(Incoming(*receipt), error) for receipt, error in refused], output)
+
+    def _decoded(
+        self, messages: list[Incoming], output: Output
+    ) -> tuple[list[Event], list[Incoming]]:
+        events, good, refused, decode = [], [], [], self._decode
+        for message in messages:
+            try:
+                key, stamp = message.key, message.timestamp
+                if key and len(key) > MAX_KEY_BYTES:
+                    raise BadEvent(
+                        "limit", f"key has {len(key)} bytes; the limit is {MAX_KEY_BYTES}"
+                    )
+                events.append(
+                    decode(message.value, key, stamp / 1000 if stamp >= 0 else time.time())
+                )
+                good.append(message)
+            except BadEvent as error:
+                refused.append((message, error))
+        self._refuse(refused, output)
+        return events, good
+
+    def _forward_strangers(
+        self, messages: list[Incoming], homes: list[int], output: Output
+    ) -> None:
+        self.core.graves.doubt()
+        for message, home in zip(messages, homes, strict=True):
+            if home != self._number:
+                record = state.pack(*_fields(message))
+                output[Partition(self._forward.topic, home)].append((None, record, []))
+                self.core.outcomes["forwarded"] += 1
+
+    def _refuse(self, refused: list[tuple[Incoming, BadEvent]], output: Output) -> None:
+        number = self._number % self._layout.dead_letters
+        for message, error in refused:
+            output[Partition(self._settings.own("dead-letter"), number)] += dead_letters(
+                message, error
+            )
+            metrics.DEAD_LETTERS.labels(error.cause).inc()
+        if refused:
+            self.core.outcomes["refused"] += len(refused)
+            message, error = refused[0]
+            log.warning("dead letters", count=len(refused), first=_place(message), error=str(error))
+
+    def _release_graves(self) -> None:
+        """After three laps: one for late producers, one to read them, one for what is forwarded."""
+        laps, graves = self._laps, self.core.graves
+        if not laps or laps[-1][0] != self._survey.laps:
+            laps.append((self._survey.laps, graves.next_block))
+        if len(laps) == laps.maxlen:
+            graves.released = laps[0][1]
+
+    def _set_horizon(self) -> None:
+        if self.core.window:
+            self.core.window.horizon = time.time() + _SKEW
+
+
+class MergerRole:
+    name = "merger"
+
+    def __init__(self, settings: Settings, layout: Layout, survey: Survey, number: int) -> None:
+        self._settings, self._layout, self._number = settings, layout, number
+        self.core = Merger(settings.options, settings.only_changes)
+
+    def inputs(self) -> list[Partition]:
+        return [Partition(self._settings.own("summary"), self._number)]
+
+    def note(self) -> str:
+        return ""
+
+    def sizes(self) -> dict[str, int]:
+        return {"pools": len(self.core.feeds)}
+
+    def step(self, batches: Batches, caught_up: bool) -> Output:
+        for messages in batches.values():
+            for message in messages:
+                self.core.apply(_own(summary.decode, message))
+        output: Output = defaultdict(list)
+        due = self.core.refresh()
+        homes = partitions_of([note.pool for note in due], self._layout.notifications)
+        for note, home in zip(due, homes, strict=True):
+            value = notification.encode(note, self._settings.format, MAX_MESSAGE_BYTES)
+            output[Partition(self._settings.notifications, home)].append(
+                (note.pool.encode(), value, [])
+            )
+            metrics.NOTIFICATIONS.labels(note.reason).inc()
+        return output
+
+
+def _own(read: Callable[[bytes], T], message: Incoming) -> T:
+    """Reads a record of the group's own topics, which cannot be skipped."""
+    try:
+        return read(message.value or b"")
+    except InputError as error:
+        raise InputError(f"cannot use {_place(message)}: {error}") from None
+
+
+def _fields(m: Incoming) -> state.Values:
+    return m.topic, m.partition, m.offset, m.timestamp, m.key, m.value
+
+
+def _place(message: Incoming) -> str:
+    return f"{message.topic}:{message.partition} at offset {message.offset}"

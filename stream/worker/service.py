@@ -1,0 +1,146 @@
+"""A worker: joins the group, runs a shard and a merger for each partition that it is given."""
+
+import asyncio
+import signal
+import time
+import uuid
+from collections import Counter
+from collections.abc import Coroutine
+from concurrent.futures import ThreadPoolExecutor
+
+import structlog
+
+from connectors.kafka import Membership, Outage
+from stream.worker import metrics
+from stream.worker.retry import retrying
+from stream.worker.roles import MergerRole, ShardRole
+from stream.worker.settings import Settings
+from stream.worker.survey import Survey
+from stream.worker.task import Context, Task
+from stream.worker.topics import prepare
+
+_GRACE = 6.0  # seconds for the last commits, like those below
+_UNREACHABLE = 15.0
+_STALL = 60.0
+
+log = structlog.get_logger()
+
+
+class Worker:
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._context: Context | None = None
+        self._tasks: dict[int, tuple[Task, Task]] = {}
+        self._joined = False
+        self._started = time.monotonic()
+        self._jobs: set[asyncio.Task[None]] = set()
+        self._stop = asyncio.Event()
+        self._error: BaseException | None = None
+
+    async def run(self) -> None:
+        """Until SIGTERM or SIGINT, or an error that no retry would mend, which it raises."""
+        for number in (signal.SIGTERM, signal.SIGINT):
+            asyncio.get_running_loop().add_signal_handler(number, self._stop.set)
+        self._spawn(self._start())
+        await self._stop.wait()
+        log.info("stopping")
+        for task in self._all_tasks():
+            task.stop()
+        if self._tasks:
+            await asyncio.wait([task.job for task in self._all_tasks()], timeout=_GRACE)
+        for job in self._jobs:
+            job.cancel()  # which also leaves the group
+        if self._jobs:
+            await asyncio.wait(self._jobs, timeout=2)
+        if self._error:
+            raise self._error
+
+    def unhealthy(self) -> str | None:
+        now = time.monotonic()
+        if now - max(self._answered(), self._started) > _STALL:
+            return "no answer from the broker"
+        return "a task is stalled" if any(now > task.due for task in self._all_tasks()) else None
+
+    def unready(self) -> str | None:
+        if time.monotonic() - self._answered() > _UNREACHABLE:
+            return "no answer from the broker"
+        if not self._joined or self._stop.is_set():
+            return "not in the group"
+        return None if all(task.running for task in self._all_tasks()) else "restoring"
+
+    async def _start(self) -> None:
+        settings = self._settings
+        layout = await retrying(lambda: prepare(settings))
+        log.info("started", group=settings.group, topics=settings.topics, shards=layout.shards)
+        if settings.options.newest and layout.shards > 1:
+            log.warning("the window is not exact: each shard keeps its share of the newest items")
+        client_id = f"ict-{uuid.uuid4().hex}"
+        survey = Survey(settings, layout.shards, client_id)
+        # One thread: more would only contend for the interpreter. More cores take more workers.
+        self._context = context = Context(
+            settings, layout, survey, client_id, ThreadPoolExecutor(1)
+        )
+        self._spawn(retrying(survey.run))
+        self._spawn(retrying(lambda: self._belong(context)))
+
+    async def _belong(self, context: Context) -> None:
+        settings = self._settings
+        topic, session = settings.own("summary"), settings.session_timeout
+        try:
+            async with Membership.open(
+                settings.connection, settings.group, topic, context.client_id, session, self._assign
+            ) as membership:
+                joined = time.monotonic()
+                while context.survey.answered < max(joined, context.survey.listed) + 2 * session:
+                    await membership.stay(0.25)
+                    self._measure(context.survey)
+                raise Outage("the group no longer lists this worker")
+        finally:
+            self._joined = False
+
+    def _assign(self, numbers: set[int]) -> None:
+        assert self._context
+        if self._stop.is_set():
+            return
+        log.info("assigned", partitions=sorted(numbers))
+        for number in self._tasks.keys() - numbers:
+            for task in self._tasks.pop(number):
+                task.stop()
+        for number in numbers - self._tasks.keys():
+            pair = Task(self._context, ShardRole, number), Task(self._context, MergerRole, number)
+            self._tasks[number] = pair
+            for task in pair:
+                self._watch(task.job)
+        self._joined = True
+
+    def _measure(self, survey: Survey) -> None:
+        tasks, lag = self._all_tasks(), Counter[str]()
+        for task in tasks:
+            for partition, offset in task.committed.items():
+                lag[partition.topic] += max(0, survey.ends.get(partition, 0) - offset)
+        for topic in {partition.topic for partition in survey.ends}:
+            metrics.LAG.labels(topic).set(lag[topic])
+        for name, gauge in metrics.SIZES.items():
+            gauge.set(sum(task.sizes.get(name, 0) for task in tasks))
+        metrics.TASKS.labels("running").set(sum(task.running for task in tasks))
+        metrics.TASKS.labels("restoring").set(sum(not task.running for task in tasks))
+        metrics.RESTORE_LEFT.set(sum(task.restore_left for task in tasks))
+
+    def _all_tasks(self) -> list[Task]:
+        return [task for pair in list(self._tasks.values()) for task in pair]
+
+    def _answered(self) -> float:
+        return self._context.survey.answered if self._context else float("-inf")
+
+    def _spawn(self, job: Coroutine[None, None, None]) -> None:
+        self._watch(asyncio.create_task(job))
+
+    def _watch(self, job: asyncio.Task[None]) -> None:
+        self._jobs.add(job)
+        job.add_done_callback(self._ended)
+
+    def _ended(self, job: asyncio.Task[None]) -> None:
+        self._jobs.discard(job)
+        if not job.cancelled() and (error := job.exception()):
+            self._error = self._error or error
+            self._stop.set()

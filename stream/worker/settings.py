@@ -1,0 +1,27 @@
+"""What a worker is told."""
+
+from dataclasses import dataclass
+
+from connectors.event import Fields
+from connectors.kafka import Connection
+from connectors.notification import Format
+from ict._options import Options
+
+
+@dataclass(frozen=True, slots=True)
+class Settings:
+    connection: Connection
+    topics: tuple[str, ...]
+    notifications: str
+    group: str
+    options: Options
+    fields: Fields
+    format: Format
+    only_changes: bool
+    refresh: float
+    session_timeout: float
+    skip_lost_input: bool
+
+    def own(self, name: str) -> str:
+        """The name of one of the group's topics or transactional ids."""
+        return f"{self.group}.{name}"

@@ -1,0 +1,214 @@
+"""One shard or merger on Kafka. This module alone knows the order of a restore and of a commit.
+
+Whatever a batch causes goes into one transaction: its output, the journal, and a *checkpoint* with
+the offsets that were read. Any failure throws the memory away and starts again from the last one.
+"""
+
+import asyncio
+import time
+from collections.abc import Callable
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from typing import TypeVar
+
+import structlog
+
+from connectors.event import InputError
+from connectors.kafka import Cluster, Incoming, Outage, Outgoing, Partition, Reader, Writer
+from stream import state
+from stream.worker import metrics
+from stream.worker.retry import retrying
+from stream.worker.roles import Batches, MergerRole, Output, ShardRole
+from stream.worker.settings import Settings
+from stream.worker.survey import Survey
+from stream.worker.topics import Layout
+
+_CHECKPOINT = ("checkpoint",)
+_POLL = 0.25  # seconds, like those below
+_SILENCE = 30.0  # of a reader that has records waiting
+_IDLE_COMMIT = 3600.0  # so that the broker does not expire the group's offsets
+_STALL, _LONGEST_WORK = 60.0, 900.0
+
+T = TypeVar("T")
+Role = ShardRole | MergerRole
+Offsets = dict[Partition, int]
+
+log = structlog.get_logger()
+
+
+@dataclass(frozen=True, slots=True)
+class Context:
+    """What a worker's tasks share."""
+
+    settings: Settings
+    layout: Layout
+    survey: Survey
+    client_id: str
+    executor: Executor
+
+
+class Task:
+    def __init__(self, context: Context, kind: type[Role], number: int) -> None:
+        self._context, self._settings, self._kind, self._number = (
+            context,
+            context.settings,
+            kind,
+            number,
+        )
+        self._state = Partition(self._settings.own(f"{kind.name}-state"), number)
+        self._stopping = False
+        self._saved: state.Values | None = None  # the last checkpoint
+        self.running = False  # and not restoring, or waiting to
+        self.due = time.monotonic() + _STALL  # when the next sign of progress is
+        self.restore_left = 0
+        self.committed: Offsets = {}
+        self.sizes: dict[str, int] = {}
+        self.job = asyncio.create_task(self._run())
+
+    def stop(self) -> None:
+        """Lets a running task commit what it has read. Any other has nothing to lose."""
+        self._stopping = True
+        if not self.running:
+            self.job.cancel()
+
+    async def _run(self) -> None:
+        structlog.contextvars.bind_contextvars(task=f"{self._kind.name}-{self._number}")
+        await self._context.survey.first.wait()
+        await retrying(self._attempt)
+
+    async def _attempt(self) -> None:
+        context, connection = self._context, self._settings.connection
+        if self._stopping:
+            return
+        async with Cluster.open(connection) as cluster:
+            # Or a worker that was paused, and is no longer the owner, would fence the one that is.
+            group, client = self._settings.group, context.client_id
+            while self._number not in (await cluster.assigned(group, client) or ()):
+                await asyncio.sleep(_POLL)
+        name = self._settings.own(f"{self._kind.name}-{self._number}")
+        # The writer first: after the fence, nobody else can add to the state that is read.
+        async with Writer.open(connection, name) as writer, Reader.open(connection) as reader:
+            role = self._kind(self._settings, context.layout, context.survey, self._number)
+            try:
+                await self._restore(role, reader)
+                await self._follow(role, reader, writer)
+                self.running = True
+                await self._work(role, reader, writer)
+            finally:
+                self.running, self.sizes = False, {}
+
+    async def _restore(self, role: Role, reader: Reader) -> None:
+        began, checkpoint = time.monotonic(), None
+
+        def load(records: list[Incoming]) -> state.Values | None:
+            entries = list(state.entries((record.key or b"", record.value) for record in records))
+            role.core.load(entry for entry in entries if entry[0] != _CHECKPOINT)
+            return next((values for key, values in reversed(entries) if key == _CHECKPOINT), None)
+
+        starts, ends = await reader.starts([self._state]), await reader.ends([self._state])
+        self.restore_left = ends[self._state] - starts[self._state]
+        try:
+            async for records in reader.read(starts, ends):
+                checkpoint = await self._compute(load, records) or checkpoint
+                self.restore_left = max(0, ends[self._state] - reader.positions[self._state])
+        except InputError as error:
+            raise InputError(f"cannot restore from {self._state}: {error}") from None
+        self.committed, self.restore_left = {}, 0
+        if checkpoint:
+            offsets, own = checkpoint
+            self.committed = {Partition(topic, number): at for topic, number, at in offsets}
+            await self._compute(role.core.resume, own)
+        self._saved = checkpoint
+        log.info("restored", seconds=round(time.monotonic() - began, 3), **role.sizes())
+
+    async def _follow(self, role: Role, reader: Reader, writer: Writer) -> None:
+        """Points the reader at the role's inputs, where the last commit left them."""
+        inputs = role.inputs()
+        starts, ends = await reader.starts(inputs), await reader.ends(inputs)
+        offsets = {at: self.committed.get(at, starts[at]) for at in inputs}
+        for partition, offset in offsets.items():
+            start, end = starts[partition], ends[partition]
+            if start <= offset <= end:
+                continue
+            loss = f"{partition} lost offsets {offset} to {start - 1} before they were read"
+            if offset > end:
+                loss = f"{partition} ends at offset {end}, but was read up to {offset}"
+            # The new owner of a fenced task also deletes what it has read. Then this fails.
+            same = _records({_CHECKPOINT: self._saved})
+            await writer.commit({self._state: same}, self._settings.group, {}, "")
+            if not self._settings.skip_lost_input:
+                raise InputError(f"{loss}; pass --skip-lost-input to go on without them")
+            log.error("input lost", error=loss)
+            offsets[partition] = start
+        reader.seek(offsets)
+
+    async def _work(self, role: Role, reader: Reader, writer: Writer) -> None:
+        """Each commit is under way while the next batch is read and worked on."""
+        survey, refresh = self._context.survey, self._settings.refresh
+        commit = asyncio.create_task(asyncio.sleep(0))
+        offsets, moved, written = self.committed, time.monotonic(), time.monotonic()
+        try:
+            while not self._stopping:
+                batches = await reader.poll(_POLL)
+                began, before, offsets = time.monotonic(), offsets, offsets | reader.positions
+                waiting = any(offsets[at] < survey.ends.get(at, 0) for at in reader.positions)
+                if offsets != before or not waiting:
+                    moved = began
+                elif began - moved > _SILENCE:
+                    raise Outage(f"records are waiting, and none has come for {_SILENCE:g} s")
+
+                force = offsets != before or began - written > _IDLE_COMMIT
+                quiet = not batches and not waiting
+                output = await self._compute(self._step, role, batches, quiet, offsets, force)
+                if output or commit.done():
+                    await commit
+                if output:
+                    commit = asyncio.create_task(self._commit(writer, output, offsets, role.note()))
+                    written = began
+                if len(role.inputs()) > len(reader.positions):
+                    await commit
+                    await self._follow(role, reader, writer)
+                if batches and (role.name == "merger" or not reader.behind()):
+                    await self._rest(began + refresh)
+            await commit
+        finally:
+            commit.cancel()
+            commit.add_done_callback(lambda done: done.cancelled() or done.exception())
+
+    def _step(
+        self, role: Role, batches: Batches, quiet: bool, offsets: Offsets, force: bool
+    ) -> Output:
+        began = time.monotonic()
+        output, journal = role.step(batches, quiet), role.core.journal
+        if output or journal or force:
+            marks = [(*partition, offset) for partition, offset in offsets.items()]
+            journal[_CHECKPOINT] = self._saved = marks, role.core.checkpoint()
+            output[self._state] = _records(journal)
+        if batches:
+            metrics.BATCH_SECONDS.labels(role.name).observe(time.monotonic() - began)
+        self.sizes = role.sizes()
+        return output
+
+    async def _commit(self, writer: Writer, output: Output, offsets: Offsets, note: str) -> None:
+        read = {at: offset for at, offset in offsets.items() if at in self._context.survey.ends}
+        with metrics.COMMIT_SECONDS.labels(self._kind.name).time():
+            await writer.commit(output, self._settings.group, read, note)
+        self.committed = offsets
+
+    async def _rest(self, until: float) -> None:
+        """Lets a batch gather."""
+        while not self._stopping and (left := until - time.monotonic()) > 0:
+            await asyncio.sleep(min(left, _POLL))
+            self.due = time.monotonic() + _STALL
+
+    async def _compute(self, function: Callable[..., T], *arguments: object) -> T:
+        self.due = time.monotonic() + _LONGEST_WORK
+        try:
+            loop = asyncio.get_running_loop()
+            return await loop.run_in_executor(self._context.executor, function, *arguments)
+        finally:
+            self.due = time.monotonic() + _STALL
+
+
+def _records(journal: state.Journal) -> list[Outgoing]:
+    return [(key, value, []) for key, value in state.drain(journal)]

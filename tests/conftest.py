@@ -1,0 +1,31 @@
+import os
+
+import pytest
+
+from tests.deployment import Deployment
+from tests.harness import Broker
+
+# Compaction and retention at the pace of a test.
+EAGER = (
+    "log.initial.task.delay.ms=0",
+    "log.retention.check.interval.ms=500",
+    "log.cleaner.backoff.ms=300",
+)
+
+
+@pytest.fixture(scope="session")
+def broker(tmp_path_factory):
+    """The address of a real broker: the one in KAFKA_BOOTSTRAP, or else one of our own."""
+    if address := os.environ.get("KAFKA_BOOTSTRAP"):
+        yield address
+    else:
+        with Broker(tmp_path_factory.mktemp("kafka"), *EAGER) as own:
+            yield own.address
+
+
+@pytest.fixture
+def group(broker, tmp_path):
+    with Deployment(broker, tmp_path) as deployment:
+        yield deployment
+        for worker in deployment.workers:
+            print(worker.log()[-6000:])  # shown if the test has failed

@@ -1,0 +1,161 @@
+"""One group on a broker, seen as a user sees it, through a Kafka client that is not ours."""
+
+import json
+import uuid
+
+import msgpack
+import numpy as np
+from confluent_kafka import (
+    Consumer,
+    ConsumerGroupTopicPartitions,
+    IsolationLevel,
+    KafkaError,
+    Producer,
+    TopicPartition,
+)
+from confluent_kafka.admin import AdminClient, NewTopic, OffsetSpec
+
+from tests.harness import QUIET, Worker, until
+
+
+def add(id, vector, **fields):
+    return {"id": id, "vector": np.asarray(vector, "<f4").tobytes(), **fields}
+
+
+def remove(id, **fields):
+    return {"op": "remove", "id": id, **fields}
+
+
+class Deployment:
+    def __init__(self, address, folder):
+        self.address, self.folder = address, folder
+        self.group = f"t{uuid.uuid4().hex[:10]}"
+        self.topic, self.sets = f"{self.group}-items", f"{self.group}-sets"
+        self._client = {"bootstrap.servers": address} | QUIET
+        self.admin = AdminClient(self._client)
+        self.inputs, self.workers = [], []
+
+    def create(self, partitions, topic=None, **config):
+        """An input topic, unless it is named as one of the group's own."""
+        topic = topic or self.topic
+        self.admin.create_topics([NewTopic(topic, partitions, config=config)])[topic].result()
+        until(lambda: len(self.partitions(topic)) == partitions, topic)
+        if not topic.startswith(f"{self.group}."):
+            self.inputs.append(topic)
+        return topic
+
+    def arguments(self):
+        return [
+            *("--bootstrap", self.address, "--topics", ",".join(self.inputs or [self.topic])),
+            *("--notifications", self.sets, "--group", self.group, "--session-timeout", 4),
+        ]
+
+    def worker(self, *options, **variables):
+        log = self.folder / f"{self.group}-{len(self.workers)}.log"
+        self.workers.append(Worker(log, *self.arguments(), *options, **variables))
+        return self.workers[-1]
+
+    def send(self, events, topic=None, keyed=True, config=None, **where):
+        """Maps as msgpack, keyed as Java would; or (key, value) pairs as they are."""
+        errors = []
+        settings = {"partitioner": "murmur2_random", "enable.idempotence": True}
+        producer = Producer(self._client | settings | (config or {}))
+        producer.list_topics(topic or self.topic, timeout=30)
+        for count, event in enumerate(events, 1):
+            key, value = (
+                event if isinstance(event, tuple) else (str(event["id"]), msgpack.packb(event))
+            )
+            producer.produce(
+                topic or self.topic,
+                value,
+                key if keyed else None,
+                on_delivery=lambda error, _: error and errors.append(error),
+                **where,
+            )
+            if not count % 20_000:
+                producer.flush(60)
+        assert producer.flush(60) == 0 and not errors, errors
+
+    def partitions(self, topic):
+        found = self.admin.list_topics(timeout=30).topics.get(topic)
+        return [TopicPartition(topic, at) for at in found.partitions] if found else []
+
+    def offsets(self, topics, spec=OffsetSpec.latest, **options):
+        wanted = {at: spec() for topic in topics for at in self.partitions(topic)}
+        found = self.admin.list_offsets(wanted, **options)
+        return {(at.topic, at.partition): future.result().offset for at, future in found.items()}
+
+    def committed(self):
+        found = self.admin.list_consumer_group_offsets([ConsumerGroupTopicPartitions(self.group)])
+        return {
+            (at.topic, at.partition): at.offset
+            for at in found[self.group].result().topic_partitions
+        }
+
+    def settle(self, seconds=120):
+        """Waits until the group has committed all its input, and all that this caused."""
+        topics = [*self.inputs, f"{self.group}.forward", f"{self.group}.summary"]
+        outputs = [self.sets, f"{self.group}.dead-letter"]
+        until(lambda: self.partitions(outputs[1]), "the own topics")
+
+        def settled():
+            assert 1 not in [worker.process.poll() for worker in self.workers], "a worker crashed"
+            committed = self.committed()
+            return all(committed.get(at, 0) >= end for at, end in self.offsets(topics).items())
+
+        until(settled, "the group to catch up", seconds)
+        decided = {"isolation_level": IsolationLevel.READ_COMMITTED}
+        until(lambda: self.offsets(outputs, **decided) == self.offsets(outputs), "the markers")
+
+    def records(self, topic):
+        """Every committed record that is in a topic now."""
+        options = {"group.id": "unused", "enable.auto.commit": False, "enable.partition.eof": True}
+        consumer = Consumer(self._client | options | {"fetch.wait.max.ms": 10})
+        left = {at.partition for at in self.partitions(topic)}
+        consumer.assign([TopicPartition(topic, number, -2) for number in left])
+        records = []
+        while left:
+            record = consumer.poll(60)
+            assert record is not None, f"{topic} stayed silent"
+            if not record.error():
+                records.append(record)
+            else:
+                assert record.error().code() == KafkaError._PARTITION_EOF, record.error()
+                left.discard(record.partition())
+        consumer.close()
+        return records
+
+    def notifications(self, pool="default"):
+        """A pool's notifications so far, checked to be one unbroken sequence."""
+        values = [
+            record.value() for record in self.records(self.sets) if record.key().decode() == pool
+        ]
+        notes = [json.loads(v) if v[:1] == b"{" else msgpack.unpackb(v) for v in values]
+        members = set()
+        for seq, note in enumerate(notes, 1):
+            assert (note["seq"], note["pool"]) == (seq, pool)
+            assert set(note["removed"]) <= members and not set(note["added"]) & members
+            members = members - set(note["removed"]) | set(note["added"])
+            assert sorted(members) == sorted(item["id"] for item in note["items"])
+        return notes
+
+    def members(self, pool="default"):
+        """The set, once the group has caught up."""
+        self.settle()
+        notes = self.notifications(pool)
+        return {item["id"] for item in notes[-1]["items"]} if notes else None
+
+    def dead_letters(self):
+        """Each as its key, its value and its headers."""
+        self.settle()
+        return [
+            (record.key(), record.value(), {name: text.decode() for name, text in record.headers()})
+            for record in self.records(f"{self.group}.dead-letter")
+        ]
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *error):
+        for worker in self.workers:
+            worker.kill()

@@ -1,0 +1,143 @@
+"""Real processes for tests and benchmarks: an Apache Kafka broker, and `ict` commands."""
+
+import json
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+import urllib.error
+import urllib.request
+from pathlib import Path
+
+from confluent_kafka import KafkaException
+from confluent_kafka.admin import AdminClient
+
+ROOT = Path(__file__).parent.parent
+ICT = [str(Path(sys.executable).with_name("ict"))]
+QUIET = {"log_level": 0}  # for librdkafka
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def environment(**variables):
+    clean = {name: value for name, value in os.environ.items() if not name.startswith("ICT_")}
+    return clean | variables
+
+
+def ict(*arguments, input=None, timeout=120, **variables):
+    """Runs a command to its end."""
+    command, env = ICT + [str(argument) for argument in arguments], environment(**variables)
+    return subprocess.run(
+        command, input=input, env=env, capture_output=True, text=True, timeout=timeout, check=False
+    )
+
+
+def until(condition, what, seconds=60):
+    """Waits for a true value, and returns it."""
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, f"gave up waiting for {what}"
+        time.sleep(0.05)
+    return value
+
+
+class Broker:
+    """`deploy/kafka/run`. `settings` are `KEY=VALUE`."""
+
+    def __init__(self, folder, *settings, port=None):
+        self.folder, self.port, self._controller = Path(folder), port or free_port(), free_port()
+        self.address = f"127.0.0.1:{self.port}"
+        self._settings = settings
+
+    def start(self):
+        command = [ROOT / "deploy/kafka/run", "--port", self.port, "--dir", self.folder]
+        command += ["--controller-port", self._controller]
+        command += [part for setting in self._settings for part in ("--set", setting)]
+        self.folder.mkdir(parents=True, exist_ok=True)
+        with (self.folder / "broker.log").open("a") as log:
+            self.process = subprocess.Popen(list(map(str, command)), stdout=log, stderr=log)
+        admin = AdminClient(
+            {"bootstrap.servers": self.address, "reconnect.backoff.max.ms": 200} | QUIET
+        )
+
+        def answers():
+            assert self.process.poll() is None, (self.folder / "broker.log").read_text()
+            try:
+                return admin.list_topics(timeout=1).brokers
+            except KafkaException:
+                return False
+
+        until(answers, "the broker", 300)
+        return self
+
+    def kill(self):
+        self.process.kill()
+        self.process.wait()
+
+    __enter__ = start
+
+    def __exit__(self, *error):
+        self.kill()
+
+
+class Worker:
+    """`ict worker`, with its log in a file and its HTTP port open."""
+
+    def __init__(self, log, *arguments, **variables):
+        self.port, self._log = free_port(), Path(log)
+        command = [*ICT, "worker", "--http-port", self.port, *arguments]
+        with self._log.open("w") as file:
+            self.process = subprocess.Popen(
+                list(map(str, command)), env=environment(**variables), stderr=file
+            )
+
+    def log(self):
+        return self._log.read_text()
+
+    def logged(self, event):
+        lines = [json.loads(line) for line in self.log().splitlines(True) if line.endswith("\n")]
+        return [line for line in lines if line["event"] == event]
+
+    def get(self, path):
+        """Status and body; 0 if nothing listens."""
+        opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+        try:
+            with opener.open(f"http://127.0.0.1:{self.port}{path}", timeout=10) as response:
+                return response.status, response.read().decode()
+        except urllib.error.HTTPError as error:
+            return error.code, error.read().decode()
+        except OSError:
+            return 0, ""
+
+    def metric(self, name):
+        """The sum of the samples that start with `name`."""
+        lines = self.get("/metrics")[1].splitlines()
+        return sum(float(line.rpartition(" ")[2]) for line in lines if line.startswith(name))
+
+    def ready(self):
+        def is_ready():
+            assert self.process.poll() is None, self.log()
+            return self.get("/readyz")[0] == 200
+
+        until(is_ready, "the worker to be ready", 120)
+        return self
+
+    def stop(self):
+        self.process.terminate()
+        assert self.process.wait(10) == 0, self.log()
+
+    def kill(self):
+        self.process.kill()
+        self.process.wait()
+
+    def pause(self):
+        self.process.send_signal(signal.SIGSTOP)
+
+    def wake(self):
+        self.process.send_signal(signal.SIGCONT)
