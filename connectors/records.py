@@ -83,6 +83,10 @@ def is_placeholder(value: object) -> bool:
     return isinstance(value, str | list) and value in _PLACEHOLDERS
 
 
+def layout_for(record: Record, fields: Fields) -> Layout:
+    return layout_of(tuple(record.values), fields, record.op is not None)
+
+
 def op_of(record: Record, layout: Layout) -> Op:
     value = record.values[layout.op] if layout.op else None
     return record.op or ("add" if value is None else to_op(value))
@@ -90,7 +94,7 @@ def op_of(record: Record, layout: Layout) -> Op:
 
 def to_event(record: Record, fields: Fields) -> Event:
     values = record.values
-    layout = layout_of(tuple(values), fields, record.op is not None)
+    layout = layout_for(record, fields)
     op = op_of(record, layout)
     id_, pool, time, score = (
         values[name] if name else None

@@ -27,6 +27,10 @@ def marks_in(cells: Iterable[str]) -> set[str]:
     }
 
 
+def is_number(cell: str) -> bool:
+    return any(spelled.fullmatch(cell) for spelled in _SPELLED.values())
+
+
 def is_ambiguous(cell: str) -> bool:
     return _EITHER.fullmatch(cell) is not None
 

@@ -10,7 +10,7 @@ import numpy as np
 from connectors.envelopes import Record, parse, unwrap
 from connectors.event import BadEvent, Fields, InputError
 from connectors.files.rows import Message, Rows, missing_extra
-from connectors.records import is_placeholder, layout_of, op_of
+from connectors.records import is_placeholder, layout_for, op_of
 from connectors.values import quote
 
 DEFAULT_MODEL = "Xenova/all-MiniLM-L6-v2"
@@ -115,7 +115,7 @@ def _with_texts(rows: Rows, fields: Fields) -> Iterator[tuple[str, Record | BadE
 
 def _text(record: Record, fields: Fields) -> str:
     """The text to embed; empty for a record that needs no vector."""
-    layout = layout_of(tuple(record.values), fields, record.op is not None)
+    layout = layout_for(record, fields)
     op = op_of(record, layout)
     text = record.values[layout.text] if layout.text else None
     if op == "remove" or (op == "update" and text is None):

@@ -16,7 +16,7 @@ from connectors.files.source import Source
 from connectors.files.table import read_table
 
 _LOOK_AHEAD = 30  # lines; a log's first may be cut off, or a tool's warning
-_JSON_LINE = re.compile(r"""\s*\{\s*["'].*\}\s*""")  # a row may begin and end with a {GUID}
+_JSON_LINE = re.compile(r"""\s*\{\s*["'](?!").*\}\s*""")  # not a table's {GUID} or quoted JSON
 _JSON_OPENS = re.compile(r'\s*(?:\[\s*(?:[\[{\]]|$|-?\d[\d.eE+-]*\s*[,\]])|\{\s*(?:"|$))')
 
 

@@ -85,12 +85,17 @@ class Lines:
         return line
 
 
+def cut_short(lines: Lines) -> Iterator[str]:
+    """Only the first piece of each line: that is enough for a limit to refuse an endless one."""
+    starts = True
+    for piece in lines:
+        if starts:
+            yield piece
+        starts = piece.endswith("\n")
+
+
 def numbered(lines: Lines) -> Iterator[tuple[str, bytes]]:
-    """Lines that are not blank, as UTF-8, with their places. An endless line is cut short."""
-    number, whole = 0, True
-    for line in lines:
-        if whole:
-            number += 1
-            if not line.isspace():
-                yield f"{lines.name}:{number}", line.rstrip("\n").encode(errors="surrogateescape")
-        whole = line.endswith("\n")
+    """Lines that are not blank, as UTF-8, with their places."""
+    for number, line in enumerate(cut_short(lines), 1):
+        if not line.isspace():
+            yield f"{lines.name}:{number}", line.rstrip("\n").encode(errors="surrogateescape")

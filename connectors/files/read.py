@@ -13,7 +13,7 @@ from connectors.files.formats import read_rows
 from connectors.files.order import Placed, oldest_first
 from connectors.files.rows import Message, Rows, list_names
 from connectors.files.source import open_source
-from connectors.records import find, named, to_event
+from connectors.records import find, layout_for, named, op_of, to_event
 
 
 def read_events(
@@ -80,7 +80,7 @@ def _check_names(rows: Rows, fields: Fields, name: str) -> Rows:
                 if row.value[0] in MSGPACK_MAP and is_own_form(message) and not fields.text:
                     continue
                 row = unwrap(message, row.key)
-            if isinstance(row, Record) and row.op != "remove":
+            if isinstance(row, Record) and op_of(row, layout_for(row, fields)) != "remove":
                 example = example or list(row.values)
                 unseen = {
                     field: option

@@ -7,8 +7,8 @@ from itertools import islice
 
 from connectors.envelopes import Record
 from connectors.event import MAX_MESSAGE_BYTES, BadEvent, Cause, Fields, InputError
-from connectors.files.decimals import ambiguity, is_ambiguous, marks_in, respell
-from connectors.files.lines import UNDECODED, Lines
+from connectors.files.decimals import ambiguity, is_ambiguous, is_number, marks_in, respell
+from connectors.files.lines import UNDECODED, Lines, cut_short
 from connectors.files.rows import Rows, check_columns
 from connectors.records import Layout, fold, named
 
@@ -32,12 +32,17 @@ def read_table(lines: Lines, fields: Fields) -> Rows:
     layout = check_columns(f"{lines.name}:{skipped}", columns, fields)
     if len(header) == 1:  # nothing to separate, so a comma belongs to its cell
         separator = "\t"
-    numeric = _numeric_columns(layout, fields)
-    sampled = [c for _, c in _split(sample[skipped:], separator, 0) if isinstance(c, list)]
-    marks = _decimal_marks(sampled, columns, numeric, separator, lines.name)
+    sampled = [
+        (name, cell)
+        for _, cells in _split(sample[skipped:], separator, 0)
+        if isinstance(cells, list)
+        for name, cell in zip(columns, cells, strict=False)
+    ]
+    numeric = _numeric_columns(layout, sampled)
+    marks = _decimal_marks(sampled, numeric, separator, lines.name)
 
     number = 0
-    for line, cells in _split(islice(lines, skipped, None), separator, skipped):
+    for line, cells in _split(islice(cut_short(lines), skipped, None), separator, skipped):
         if cells == header:  # files joined with `cat`
             continue
         place = f"{lines.name}:{line}"
@@ -47,6 +52,7 @@ def read_table(lines: Lines, fields: Fields) -> Rows:
                 raise cells
             _check_text(cells, lines, place)
             row = Record(_values(cells, columns, header), number=number, columns=True)
+            _check_width(cells, header, row.values.get(layout.op))
             _read_numbers(row.values, numeric, marks)
         except BadEvent as error:
             row = error
@@ -144,29 +150,34 @@ def _unknown_encoding(place: str) -> InputError:
     )
 
 
-def _values(cells: list[str], columns: list[str], header: list[str]) -> dict[str, str | None]:
+def _check_width(cells: list[str], header: list[str], op: str | None) -> None:
     # A row of another width has lost or gained a separator, so its cells may have shifted.
-    short = any(header[len(cells) :]) and not _REMOVAL.intersection(map(str.lower, cells))
-    if short or any(cells[len(columns) :]):
-        raise BadEvent("format", f"the row has {len(cells)} cells and the header {len(columns)}")
+    short = any(header[len(cells) :]) and (op or "").lower() not in _REMOVAL
+    if short or any(cells[len(header) :]):
+        raise BadEvent("format", f"the row has {len(cells)} cells and the header {len(header)}")
+
+
+def _values(cells: list[str], columns: list[str], header: list[str]) -> dict[str, str | None]:
     # A separator at the end of each line makes a column with neither name nor values.
     named_cells = zip(columns, header, cells, strict=False)
     return {column: cell or None for column, name, cell in named_cells if name or cell}
 
 
-def _numeric_columns(layout: Layout, fields: Fields) -> dict[str, Cause]:
+def _numeric_columns(layout: Layout, sampled: list[tuple[str, str]]) -> dict[str, Cause]:
     roles: list[tuple[str | None, Cause]] = [(layout.time, "time"), (layout.score, "score")]
-    if fields.vector:
+    # A lone column holds whole vectors, such as "48,116.3", unless most of its cells are numbers.
+    votes = [is_number(cell) for name, cell in sampled if cell and name == layout.vector[0]]
+    if len(layout.vector) > 1 or 2 * sum(votes) > len(votes):
         roles += [(name, "vector") for name in layout.vector]
     return {name: cause for name, cause in roles if name}
 
 
 def _decimal_marks(
-    rows: list[list[str]], columns: list[str], numeric: dict[str, Cause], separator: str, name: str
+    sampled: list[tuple[str, str]], numeric: dict[str, Cause], separator: str, name: str
 ) -> set[str]:
     """What the numeric columns prove; failing that, what the other columns do."""
-    cells = [c for row in rows for n, c in zip(columns, row, strict=False) if n in numeric]
-    marks = marks_in(cells) or marks_in(cell for row in rows for cell in row)
+    cells = [cell for column, cell in sampled if column in numeric]
+    marks = marks_in(cells) or marks_in(cell for _, cell in sampled)
     # Semicolons come from locales that write a thousand as 1.000.
     suspects = (cell for cell in cells if "," in cell or separator == ";")
     doubtful = next(filter(is_ambiguous, suspects), None)

@@ -216,6 +216,10 @@ def test_a_source_that_cannot_be_read_is_named(read, content, options, expected)
     assert str(caught.value).startswith(expected)
 
 
+def test_a_log_of_removes_needs_none_of_the_named_fields(read):
+    assert read('{"op": "remove", "id": 1}', vector="x,y", score="mag")[0].op == "remove"
+
+
 def test_a_missing_file_and_a_missing_extra(read, monkeypatch):
     with pytest.raises(InputError, match="absent: No such file"):
         list(read_events("absent", Fields()))

@@ -107,7 +107,23 @@ def test_a_single_column_needs_no_quotes(read):
     assert [vector(e) for e in read('vector\n[1,2]\n"[3,4]"\n')] == [[1, 2], [3, 4]]
 
 
+def test_a_pair_in_one_cell_is_no_number_with_thousands(read):
+    events = read('id,place\n1,"48,116.3"\n2,"1.5,2.5"\n', vector="place")
+    assert [vector(event) for event in events] == [[48, 116.3], [1.5, 2.5]]
+
+
+def test_only_a_remove_may_be_short(read):
+    remove, add = read("op,id,x,note,by\nDelete,1\nadd,2,3,delete\n", vector="x")
+    assert (remove.op, str(add)) == ("remove", "the row has 4 cells and the header 5")
+
+
+def test_an_endless_row_is_one_bad_row(read_placed):
+    (first, bad), (second, good) = read_placed("x,t\n1," + "a" * 10**7 + "\n2,b\n", vector="x")
+    assert (first, bad.cause, second, good.id) == ("f:2", "format", "f:3", "1")
+
+
 def test_rows_in_braces_are_not_json(read):
+    assert read('id,x,note\n1,2,"a\n{""k"": 1}\nb"\n', vector="x")[0].id == "1"
     assert read("id,x,by\n{3F25},1,{04E0}\n", vector="x")[0].id == "{3F25}"
 
 
