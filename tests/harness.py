@@ -89,9 +89,9 @@ class Broker:
 class Worker:
     """`ict worker`, with its log in a file and its HTTP port open."""
 
-    def __init__(self, log, *arguments, **variables):
+    def __init__(self, log, *arguments, program=ICT, **variables):
         self.port, self._log = free_port(), Path(log)
-        command = [*ICT, "worker", "--http-port", self.port, *arguments]
+        command = [*program, "worker", "--http-port", self.port, *arguments]
         with self._log.open("w") as file:
             self.process = subprocess.Popen(
                 list(map(str, command)), env=environment(**variables), stderr=file

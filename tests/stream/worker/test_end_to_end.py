@@ -10,6 +10,7 @@ import pytest
 
 from connectors import notification
 from connectors.kafka import Cluster, Connection, Reader
+from tests.connectors.forms import FORMS
 from tests.deployment import add, remove
 from tests.harness import ROOT, ict, until
 from tests.ict.reference import diversity, gmm
@@ -51,6 +52,18 @@ async def test_our_own_reader_gets_msgpack_notifications(group):
         (record,) = [record async for batch in batches for record in batch]
     assert msgpack.unpackb(record.value) == notification.decode(record.value)
     assert (record.key, msgpack.unpackb(record.value)["diversity"]) == (b"default", 10)
+
+
+def test_every_message_form_works_on_a_topic(group):
+    group.create(3)
+    group.worker("--k", 3)
+    for name, messages in FORMS.items():
+        group.send(messages)
+        assert group.members() == {"1", "2", "3"}, name
+        assert group.notifications()[-1]["diversity"] == 10, name
+        group.send((str(id), None) for id in range(1, 5))  # tombstones, and commits go past them
+        assert group.members() == set(), name
+    assert group.dead_letters() == []
 
 
 def test_bad_messages_become_dead_letters_and_the_stream_goes_on(group):

@@ -1,0 +1,89 @@
+"""Checks a group's guarantees from its topics alone, with no code of the worker's.
+
+It knows the formats from docs/messages.md and docs/formats.md, and expects Euclidean msgpack events
+whose `ts` values differ, so that the latest event of an id is the one that counts.
+"""
+
+import itertools
+import json
+import math
+import struct
+from collections import Counter
+
+import msgpack
+
+
+def violations(k, inputs, notifications, state, dead_letters):
+    """What is wrong, given each topic's committed records after the group has caught up."""
+    live, bad = _read_input(inputs)
+    yield from _check_sets(k, notifications, live)
+
+    held = stored_items(state)
+    for id in live.keys() | held.keys():
+        if live.get(id) != held.get(id):
+            yield f"state: item {id} is {held.get(id)}, and should be {live.get(id)}"
+
+    headers = [dict(letter.headers()) for letter in dead_letters]
+    letters = Counter((int(facts["ict-partition"]), int(facts["ict-offset"])) for facts in headers)
+    if letters != bad:
+        yield f"dead letters: extra {letters - bad}, missing {bad - letters}"
+
+
+def stored_items(records):
+    """id: (pool, vector, data) from a shard-state topic."""
+    latest = {(record.partition(), record.key()): record.value() for record in records}
+    items = {}
+    for (_, raw), value in latest.items():
+        key = msgpack.unpackb(raw)
+        if key[0] == "item" and value is not None:
+            _, pool, dimension, _, _, _, data, point = msgpack.unpackb(value)
+            vector = struct.unpack(f"<{dimension}{'f' if len(point) == 4 * dimension else 'd'}", point)
+            twice = key[1] in items
+            items[key[1]] = "in two shards" if twice else (pool, vector, data and msgpack.unpackb(data))
+    return items
+
+
+def _read_input(records):
+    latest, bad = {}, Counter()
+    for record in records:
+        try:
+            event = msgpack.unpackb(record.value())
+        except ValueError:
+            bad[record.partition(), record.offset()] += 1
+            continue
+        if event["ts"] > latest.get(event["id"], {"ts": 0})["ts"]:
+            latest[event["id"]] = event
+    live = {
+        id: (e["pool"], struct.unpack(f"<{len(e['vector']) // 4}f", e["vector"]), e["data"])
+        for id, e in latest.items()
+        if "vector" in e
+    }
+    return live, bad
+
+
+def _check_sets(k, records, live):
+    last = {}
+    for note in (json.loads(record.value()) for record in records):
+        pool = note["pool"]
+        before = last.get(pool, {"seq": 0, "items": []})
+        old, new = ({item["id"] for item in n["items"]} for n in (before, note))
+        if note["seq"] != before["seq"] + 1:
+            yield f"seq: {note['seq']} follows {before['seq']} in {pool}"
+        if (sorted(new - old), sorted(old - new)) != (sorted(note["added"]), sorted(note["removed"])):
+            yield f"difference: added and removed do not add up at {note['seq']} in {pool}"
+        if not len(new) == len(note["items"]) == min(k, note["pool_size"]):
+            yield f"size: {len(new)} members of {note['pool_size']} at {note['seq']} in {pool}"
+        last[pool] = note
+
+    sizes = Counter(pool for pool, _, _ in live.values())
+    for pool in sizes.keys() | last.keys():
+        items = last[pool]["items"] if pool in last else []
+        truth = [live.get(item["id"], (None, None, None)) for item in items]
+        if len(items) != min(k, sizes[pool]):
+            yield f"final set: {len(items)} members of {sizes[pool]} in {pool}"
+        elif [(home, data) for home, _, data in truth] != [(pool, item["data"]) for item in items]:
+            yield f"final set: a member of {pool} is gone or out of date"
+        elif len(items) > 1:
+            spread = min(math.dist(a[1], b[1]) for a, b in itertools.combinations(truth, 2))
+            if not math.isclose(spread, last[pool]["diversity"], rel_tol=1e-6):
+                yield f"final set: the diversity of {pool} is {spread}"

@@ -1,0 +1,24 @@
+"""`ict`, with the guarantee that SABOTAGE names broken on purpose."""
+
+import os
+
+from connectors.kafka import Writer
+from stream.cli import main
+from stream.shard import Shard
+
+commit = Writer.commit
+
+
+async def publish_and_die_before_saving(writer, batches, group, offsets, note):
+    output = {at: records for at, records in batches.items() if not at.topic.endswith("-state")}
+    if any(at.topic.endswith("-sets") for at in output):
+        await commit(writer, output, group, {}, "")
+        os._exit(9)
+    await commit(writer, batches, group, offsets, note)
+
+
+if os.environ["SABOTAGE"] == "atomicity":
+    Writer.commit = publish_and_die_before_saving
+else:
+    Shard._remove = lambda *arguments: None
+main()

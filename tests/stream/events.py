@@ -1,0 +1,91 @@
+"""Events for tests, and a pipeline that can be restarted from its stored records."""
+
+import msgpack
+import numpy as np
+
+from connectors.event import Event
+from connectors.partitioning import partitions_of
+from ict._metrics import resolve
+from ict._options import Options
+from stream import state, summary
+from stream.merger import Merger
+from stream.shard import Shard
+
+
+def options(k=3, metric="euclidean", **others):
+    return Options(k, resolve(metric), **others)
+
+
+def add(id, vector, data=None, **fields):
+    data = None if data is None else msgpack.packb(data)
+    return Event("add", str(id), np.asarray(vector, "<f8").tobytes(), 8, data=data, **fields)
+
+
+def remove(id, **fields):
+    return Event("remove", str(id), **fields)
+
+
+def churn(random, vectors, ids, pools=1):
+    """Adds, replacements, new data, moves between pools and removes, about one a vector."""
+    for vector in vectors:
+        id, draw = int(random.integers(ids)), random.random()
+        pool = f"p{random.integers(pools) if draw < 0.2 else id % pools}"
+        if draw < 0.6:
+            yield add(id, vector, int(random.integers(99)), pool=pool, score=random.normal())
+        elif draw < 0.7:
+            yield Event("update", str(id), pool=pool, data=msgpack.packb("new"))
+        else:
+            yield remove(id)
+
+
+def follow(live, events):
+    """Applies events to a plain dict of id: (pool, vector, data)."""
+    for event in events:
+        if event.op == "remove":
+            live.pop(event.id, None)
+        elif event.op == "add":
+            live[event.id] = event.pool, np.frombuffer(event.vector), event.data
+        elif event.id in live:
+            live[event.id] = event.pool, live[event.id][1], event.data
+
+
+class Stored:
+    """Shards and a merger whose summaries and journals go through their stored forms."""
+
+    def __init__(self, options, shards=1):
+        self.shards = [Shard(options, number, shards) for number in range(shards)]
+        self.merger = Merger(options)
+        self.logs = [[] for _ in range(shards + 1)]
+
+    def step(self, events=(), origin="items:0"):
+        homes = partitions_of([event.id for event in events], len(self.shards))
+        for number, shard in enumerate(self.shards):
+            own = [event for event, home in zip(events, homes, strict=True) if home == number]
+            shard.apply(own, [origin] * len(own), str)
+            for change in shard.summarise():
+                for record in summary.encode(change):
+                    self.merger.apply(summary.decode(record))
+        notifications = self.merger.refresh()
+        for log, core in zip(self.logs, [*self.shards, self.merger], strict=True):
+            log += state.drain(core.journal)
+        return notifications
+
+    def compact(self):
+        for log in self.logs:
+            last = {key: at for at, (key, _) in enumerate(log)}
+            log[:] = [log[at] for at in sorted(last.values()) if log[at][1] is not None]
+
+    def restart(self, options, shards=True, merger=True):
+        count = len(self.shards)
+        if shards:
+            for number, old in enumerate(self.shards):
+                self.shards[number] = _restored(Shard(options, number, count), old, self.logs[number])
+        if merger:
+            self.merger = _restored(Merger(options), self.merger, self.logs[-1])
+
+
+def _restored(core, old, log):
+    for start in range(0, len(log), 37):
+        core.load(state.entries(log[start : start + 37]))
+    core.resume(state.unpack(state.pack(*old.checkpoint())))
+    return core

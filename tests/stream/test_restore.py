@@ -1,0 +1,99 @@
+"""What shard and merger write to their journals is all that they need to go on."""
+
+import numpy as np
+import pytest
+
+from connectors.event import InputError
+from stream import graves, state
+from tests.stream.events import Stored, add, churn, follow, options, remove
+
+
+def rounds(seed, count=25):
+    random = np.random.default_rng(seed)
+    for turn in range(count):
+        events = list(churn(random, random.normal(size=(40, 2)).round(1), 120, pools=3))
+        yield [remove(id) for id in range(120)] if turn == 15 else events
+
+
+@pytest.mark.parametrize("strategy", ["stable", "basic", "inherit"])
+@pytest.mark.parametrize("relevance", [0, 0.4])
+def test_a_restarted_merger_publishes_what_an_undisturbed_one_does(strategy, relevance):
+    chosen = options(4, budget=5, strategy=strategy, relevance=relevance)
+    calm, shaken = Stored(chosen, 2), Stored(chosen, 2)
+    for turn, events in enumerate(rounds(0)):
+        assert shaken.step(events) == calm.step(events)
+        if turn % 2:
+            shaken.compact()
+        shaken.restart(chosen, shards=False)
+
+
+@pytest.mark.parametrize("extra", [{}, {"relevance": 0.4}, {"budget": None}])
+def test_a_restart_changes_nothing_and_loses_nothing(extra):
+    chosen, live, last = options(4, **{"budget": 5} | extra), {}, {}
+    stored = Stored(chosen, 2)
+    for turn, events in enumerate(rounds(1)):
+        last |= {note.pool: note for note in stored.step(events)}
+        follow(live, events)
+        if turn % 2:
+            stored.compact()
+        stored.restart(chosen)
+        assert stored.step() == []
+        held = {}
+        for shard in stored.shards:
+            for id, item in shard.items.items():
+                held[id] = item.part.pool, np.frombuffer(item.part.point(id)).tolist(), item.data
+            for parts in shard.pools.values():
+                parts[2].engine.tree.check()
+        assert held == {id: (pool, v.tolist(), data) for id, (pool, v, data) in live.items()}
+        for pool, note in last.items():
+            assert note.items == {id: live[id][2] for id in note.items if live[id][0] == pool}
+            assert len(note.items) == min(4, sum(home == pool for home, _, _ in live.values()))
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"k": 2}, {"k": 30, "budget": 30}, {"strategy": "greedy"}, {"base": 1.3}, {"budget": None},
+        {"relevance": 1}, {"window": 20}, {"window": "5s"},
+    ],
+)  # fmt: skip
+def test_other_options_work_from_the_stored_items(change):
+    points = np.random.default_rng(2).random((200, 2))
+    stored = Stored(options(4, budget=4), 2)
+    (last,) = stored.step([add(at, points[at], score=at, ts=at) for at in range(200)])
+    new = options(**{"k": 4, "budget": 4} | change)
+    stored.restart(new, shards=False)
+    notes = stored.step()
+    assert not (notes and new.k > 4)  # until the shards keep enough candidates for it
+    stored.restart(new)
+    last = [last, *notes, *stored.step()][-1]
+    assert len(last.items) == new.k
+    if "relevance" in change or "window" in change:
+        assert min(map(int, last.items)) >= (196 if "relevance" in change else 170)
+
+
+def test_state_follows_the_live_items_not_the_history(monkeypatch):
+    monkeypatch.setattr(graves, "_FEWEST", 100)
+    stored, random, sizes = Stored(options(3, budget=8)), np.random.default_rng(3), []
+    for start in range(0, 6000, 100):
+        stored.step([add(start + at, random.random(2)) for at in range(100)])
+        stored.step([remove(id) for id in range(max(start - 100, 0), start)])
+        stored.compact()
+        sizes.append(sum(len(key + value) for log in stored.logs for key, value in log))
+    assert max(sizes[30:]) < 1.3 * max(sizes[:10])
+
+
+def test_a_window_survives_a_restart():
+    for window, kept in ((3, {"b", "a", "d"}), ("3s", {"a", "d"})):
+        stored = Stored(options(9, window=window))
+        stored.step([add(id, [ts], ts=ts) for ts, id in enumerate("acb")] + [add("a", [0], ts=3)])
+        stored.compact()
+        stored.restart(options(9, window=window))
+        assert set(stored.step([add("d", [9], ts=5)])[0].items) == kept
+
+
+def test_a_newer_or_foreign_record_is_refused():
+    with pytest.raises(InputError, match="format version 2"):
+        state.unpack(b"\x92\x02\xc0")
+    with pytest.raises(InputError, match="did not write"):
+        state.unpack(b"hello")
