@@ -62,7 +62,9 @@ def dispersion(folder: Path) -> Iterator[Instance]:
     points = np.load(folder / "dispersion" / "points.npz")
     with (folder / "dispersion" / "best.csv").open(newline="") as file:
         for row in csv.DictReader(file):
-            yield Instance(row["family"], points[row["instance"]], int(row["k"]), float(row["best"]))
+            yield Instance(
+                row["family"], points[row["instance"]], int(row["k"]), float(row["best"])
+            )
 
 
 class Noisy:

@@ -30,5 +30,7 @@ def run(folder: Path) -> str:
             }
             cells = [ms(times[name]) if name in times else "" for name in PEERS]
             shape = f"{len(points):,} x {points.shape[1]}"
-            rows.append([source.name, shape, k, ms(ours), *cells, f"{min(times.values()) / ours:.2f}"])
+            rows.append(
+                [source.name, shape, k, ms(ours), *cells, f"{min(times.values()) / ours:.2f}"]
+            )
     return table(["Data", "Shape", "k", "ict", *PEERS, "Fastest peer over ict"], rows)

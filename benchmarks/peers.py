@@ -50,7 +50,9 @@ def rdkit(points: np.ndarray, k: int) -> Sequence[int]:
     return list(MaxMinPicker().LazyPick(distance, len(points), k, [0]))
 
 
-def mmr(points: np.ndarray, k: int, scores: np.ndarray | None = None, weight: float = 1) -> list[int]:
+def mmr(
+    points: np.ndarray, k: int, scores: np.ndarray | None = None, weight: float = 1
+) -> list[int]:
     """pyversity's MMR on unit vectors; at the full weight on diversity it is GMM."""
     import pyversity
 

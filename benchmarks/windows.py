@@ -34,7 +34,9 @@ def ours(source: data.Data, window: int, k: int, shards: int) -> Sets:
     pipeline = Pipeline(Options(k, METRICS[source.metric]), shards)
     sets, members, last = [], [], range(0)
     for span in spans(window):
-        arrivals = data.additions(range(last.stop, span.stop), source.vectors[last.stop : span.stop])
+        arrivals = data.additions(
+            range(last.stop, span.stop), source.vectors[last.stop : span.stop]
+        )
         pipeline.apply(arrivals + data.removals(range(last.start, span.start)))
         for notification in pipeline.refresh():
             members = [int(id) for id in notification.items]

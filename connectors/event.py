@@ -14,7 +14,9 @@ DEFAULT_POOL = "default"
 # `update` takes the new pool, score and data, and keeps the vector that the item already has.
 Op = Literal["add", "remove", "update"]
 # Few and fixed, because they label a metric.
-Cause = Literal["format", "op", "id", "vector", "dimension", "pool", "time", "score", "data", "limit"]
+Cause = Literal[
+    "format", "op", "id", "vector", "dimension", "pool", "time", "score", "data", "limit"
+]
 
 
 @dataclass(slots=True)

@@ -37,9 +37,13 @@ def stored_items(records):
         key = msgpack.unpackb(raw)
         if key[0] == "item" and value is not None:
             _, pool, dimension, _, _, _, data, point = msgpack.unpackb(value)
-            vector = struct.unpack(f"<{dimension}{'f' if len(point) == 4 * dimension else 'd'}", point)
+            vector = struct.unpack(
+                f"<{dimension}{'f' if len(point) == 4 * dimension else 'd'}", point
+            )
             twice = key[1] in items
-            items[key[1]] = "in two shards" if twice else (pool, vector, data and msgpack.unpackb(data))
+            items[key[1]] = (
+                "in two shards" if twice else (pool, vector, data and msgpack.unpackb(data))
+            )
     return items
 
 
@@ -69,7 +73,10 @@ def _check_sets(k, records, live):
         old, new = ({item["id"] for item in n["items"]} for n in (before, note))
         if note["seq"] != before["seq"] + 1:
             yield f"seq: {note['seq']} follows {before['seq']} in {pool}"
-        if (sorted(new - old), sorted(old - new)) != (sorted(note["added"]), sorted(note["removed"])):
+        if (sorted(new - old), sorted(old - new)) != (
+            sorted(note["added"]),
+            sorted(note["removed"]),
+        ):
             yield f"difference: added and removed do not add up at {note['seq']} in {pool}"
         if not len(new) == len(note["items"]) == min(k, note["pool_size"]):
             yield f"size: {len(new)} members of {note['pool_size']} at {note['seq']} in {pool}"

@@ -26,7 +26,9 @@ def messages(seed, count):
             event["op"] = "remove"
         else:
             # A large pool, a few middling ones, and one that is often empty.
-            pool = draw.choices(["large", f"pool-{number % 5}"], [9, 1])[0] if number > 1 else "tiny"
+            pool = (
+                draw.choices(["large", f"pool-{number % 5}"], [9, 1])[0] if number > 1 else "tiny"
+            )
             vector = struct.pack("<8f", *(draw.gauss(0, 1) for _ in range(8)))
             event |= {"vector": vector, "pool": pool, "data": serial}
         value = b"\xc1 garbage" if draw.random() < 0.001 else msgpack.packb(event)

@@ -11,7 +11,9 @@ from connectors.partitioning import partitions_of
 
 def note(**data):
     items = {id: msgpack.packb(value) for id, value in data.items()}
-    return Notification("default", 42, 1767605400, "selection", items, ["a"], ["q"], 0.81, 1.9, -1, 5000)
+    return Notification(
+        "default", 42, 1767605400, "selection", items, ["a"], ["q"], 0.81, 1.9, -1, 5000
+    )
 
 
 @pytest.mark.parametrize("form", ["json", "msgpack"])

@@ -79,7 +79,9 @@ class Stored:
         count = len(self.shards)
         if shards:
             for number, old in enumerate(self.shards):
-                self.shards[number] = _restored(Shard(options, number, count), old, self.logs[number])
+                self.shards[number] = _restored(
+                    Shard(options, number, count), old, self.logs[number]
+                )
         if merger:
             self.merger = _restored(Merger(options), self.merger, self.logs[-1])
 

@@ -19,7 +19,9 @@ def step(pipeline, *events, final=False):
 
 
 @pytest.mark.parametrize("metric", ["euclidean", "cosine", "haversine", "manhattan", "jaccard"])
-@pytest.mark.parametrize(("strategy", "ratio"), [("stable", 6), ("basic", 24), ("greedy", 18), ("inherit", 18)])
+@pytest.mark.parametrize(
+    ("strategy", "ratio"), [("stable", 6), ("basic", 24), ("greedy", 18), ("inherit", 18)]
+)
 @pytest.mark.parametrize("shards", [1, 3])
 def test_sets_are_live_and_within_their_ratio_and_bound(metric, strategy, ratio, shards):
     random, live, last = np.random.default_rng(shards), {}, {}
@@ -31,7 +33,9 @@ def test_sets_are_live_and_within_their_ratio_and_bound(metric, strategy, ratio,
         for note in pipeline.refresh(final=True):
             before = last.get(note.pool)
             assert note.seq == (before.seq if before else 0) + 1
-            assert {*(before.items if before else ()), *note.added} - {*note.removed} == {*note.items}
+            assert {*(before.items if before else ()), *note.added} - {*note.removed} == {
+                *note.items
+            }
             last[note.pool] = note
         for pool, note in last.items():
             vectors = {id: vector for id, (home, vector, _) in live.items() if home == pool}
@@ -123,7 +127,9 @@ def test_a_stray_dimension_is_refused_even_when_it_comes_first(shards):
     refused = pipeline.apply(CORNERS)
     (note,) = pipeline.refresh(final=True)
     assert (note.removed, note.pool_size, note.diversity) == (["stray"], 4, 10)
-    assert [(id, error.cause) for id, error in refused + pipeline.strays()] == [("stray", "dimension")]
+    assert [(id, error.cause) for id, error in refused + pipeline.strays()] == [
+        ("stray", "dimension")
+    ]
 
 
 def test_half_a_summary_is_never_published(monkeypatch):
@@ -147,7 +153,9 @@ def test_high_scoring_leaves_win_across_shards():
     for relevance in (0, 0.5, 1):
         pipeline = Pipeline(options(5, budget=8, relevance=relevance), 3)
         (sets[relevance],) = step(pipeline, *events)
-    total = {relevance: scores[list(map(int, note.items))].sum() for relevance, note in sets.items()}
+    total = {
+        relevance: scores[list(map(int, note.items))].sum() for relevance, note in sets.items()
+    }
     assert total[0] < total[0.5] <= total[1] == pytest.approx(np.sort(scores)[-5:].sum())
     assert sets[0.5].diversity >= 0.45 * sets[0].diversity
     best = np.argsort(-scores)

@@ -122,7 +122,9 @@ def test_restoring_from_compacted_state_that_ends_in_an_aborted_transaction(grou
     until(compacted, "compaction")
     members = group.members()
     worker.kill()
-    zombie = Producer({"bootstrap.servers": group.address, "transactional.id": f"{group.group}.shard-0"})
+    zombie = Producer(
+        {"bootstrap.servers": group.address, "transactional.id": f"{group.group}.shard-0"}
+    )
     zombie.init_transactions(30)
     zombie.begin_transaction()
     zombie.produce(topics[0], None, msgpack.packb(["item", "2999"]))

@@ -42,7 +42,10 @@ def test_producers_that_partition_in_other_ways(group, how):
 
 def test_removes_on_their_own_topic_that_are_read_first(group):
     group.create(4)
-    removes, replacements = group.create(3, f"{group.group}-removes"), group.create(1, f"{group.group}-new")
+    removes, replacements = (
+        group.create(3, f"{group.group}-removes"),
+        group.create(1, f"{group.group}-new"),
+    )
     group.send(GONE, removes)
     group.send(NEW, replacements)
     worker = group.worker("--k", 99)
