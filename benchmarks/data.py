@@ -74,7 +74,7 @@ class Noisy:
 
     def __init__(self, real: np.ndarray) -> None:
         self._real, self._random = real, np.random.default_rng(0)
-        # Drawing fresh noise would take longer than all that is measured, so two stored rows add up.
+        # Fresh noise would take longer to draw than all that is measured, so stored rows add up.
         self._noise = self._random.standard_normal((8192, real.shape[1]), np.float32)
         self._noise *= self.SHARE * np.sqrt(real.var(axis=0).mean() / 2)
 

@@ -1,6 +1,7 @@
 """Diversity and turnover on a sliding window, against GMM rerun on the whole window."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -21,7 +22,7 @@ def spans(window: int) -> Iterator[range]:
 
 
 def greedy(points: np.ndarray, window: int, k: int) -> Sets:
-    """Keeps its first pick while that lives, and then takes the newest item, which lives longest."""
+    """Keeps its first pick while that lives, and then takes the item that lives longest."""
     sets, first = [], -1
     for span in spans(window):
         first = first if first in span else span[-1]
@@ -49,7 +50,7 @@ def ours(source: data.Data, window: int, k: int, shards: int) -> Sets:
 def judge(sets: Sets, points: np.ndarray, metric: str) -> tuple[np.ndarray, np.ndarray]:
     """For each refresh, the diversity in the user's unit and the number of new members."""
     spread = [METRICS[metric].to_user(peers.diversity(points[members])) for members in sets[1:]]
-    new = [len(set(now) - set(before)) for before, now in zip(sets, sets[1:], strict=False)]
+    new = [len(set(now) - set(before)) for before, now in pairwise(sets)]
     return np.array(spread), np.array(new)
 
 
