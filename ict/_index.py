@@ -32,7 +32,7 @@ class NodeIndex:
         """Follows the nodes, of which there is at least one. Costs what has changed."""
         points, ages = self._store.points, self._store.ages[nodes]
         self._nodes = nodes
-        if self._churn > len(nodes) or self._targets.dtype != points.dtype:
+        if self._churn > 4 * len(nodes) or self._targets.dtype != points.dtype:
             # The centre follows the data, since rounding grows with the distance from it.
             self.scanner = Scanner(self._metric, points[nodes])
             self._targets = np.array(self.scanner.targets(points[nodes]))

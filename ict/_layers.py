@@ -26,6 +26,9 @@ from ict._scan import Scan
 from ict._store import Store, grow
 from ict._types import Floats, Ints
 
+_GROUP = 256  # new nodes a scan
+_SIBLINGS = 8  # children a scan
+
 
 class Layers:
     __slots__ = ("_metric", "_nodes", "_parents", "_reach", "_store", "_tops", "base", "count")
@@ -36,7 +39,7 @@ class Layers:
         self._nodes: Ints = np.empty(0, np.int64)
         self._parents: Ints = np.empty(0, np.int64)
         self._tops: Floats = np.empty(0)
-        self._reach: Floats = np.empty(0)  # b ** top
+        self._reach: Floats = np.empty(0)  # (b ** top)²
 
     @property
     def nodes(self) -> Ints:
@@ -61,59 +64,97 @@ class Layers:
         tops = np.sort(self.tops)
         return int(tops[-2]) + 1 if k == 1 else int(tops[-min(k, self.count)])
 
-    def insert(self, slot: int, lower: Floats, slack: float, stretch: float) -> None:
-        """Adds a node, given its row of a scan against the nodes so far. It duplicates none."""
-        position = self.count
-        if position == len(self._nodes):
-            for array in (self._nodes, self._parents, self._tops, self._reach):
-                grow(array, position + position // 4 + 4, 0)
-        self._nodes[position] = slot
-        self._attach(position, lower, slack, stretch)
-        self.count += 1
+    def update(self, steps: Ints, scan: Callable[[Ints], Scan]) -> None:
+        """Takes steps in order: `slot` where a node comes, `~slot` where one goes.
 
-    def remove(self, slot: int, scan: Callable[[Ints], Scan]) -> None:
-        """Drops a node. Its children re-attach, highest first, and keep their level or rise."""
-        position = int((self._nodes[: self.count] == slot).argmax())
-        self.count = count = self.count - 1
+        A new node duplicates none. `scan` measures items against `nodes`, among which those that
+        have gone, or have yet to come, stand for the time being with no level.
+        """
+        for start in range(0, len(steps), _GROUP):
+            group = steps[start : start + _GROUP]
+            entering, position = group[group >= 0], self.count
+            self._extend(entering)
+            if len(entering):
+                lower, slack, stretch = scan(entering)
+                rows = zip(lower, slack.tolist(), strict=True)
+            for step in group.tolist():
+                if step < 0:
+                    self._remove(~step, scan)
+                else:
+                    self._attach(position, *next(rows), stretch)
+                    position += 1
+            if len(entering) < len(group):
+                self._compact()
+
+    def _extend(self, slots: Ints) -> None:
+        fresh = slice(self.count, self.count + len(slots))
+        self.count = fresh.stop
+        if self.count > len(self._nodes):
+            for array in (self._nodes, self._parents, self._tops, self._reach):
+                grow(array, self.count + self.count // 8, 0)
+        self._nodes[fresh], self._parents[fresh] = slots, -1
+        self._tops[fresh] = self._reach[fresh] = np.nan
+
+    def _compact(self) -> None:
+        """Moves the last nodes into the gaps, so that the others keep their rows."""
+        gone = np.isnan(self._tops[: self.count])
+        self.count -= int(np.count_nonzero(gone))
+        gaps, last = np.flatnonzero(gone[: self.count]), np.flatnonzero(~gone[self.count :])
         for array in (self._nodes, self._parents, self._tops, self._reach):
-            array[position] = array[count]
-        children = np.flatnonzero(self._parents[:count] == slot)
-        if not len(children):
-            return
-        children = children[
-            np.lexsort((self._store.ages[self._nodes[children]], -self._tops[children]))
-        ]
-        for start in range(0, len(children), 256):
-            group = children[start : start + 256]
-            lower, slack, stretch = scan(self._nodes[group])
+            array[gaps] = array[self.count + last]
+
+    def _remove(self, slot: int, scan: Callable[[Ints], Scan]) -> None:
+        """The children re-attach, highest first, and keep their level or rise.
+
+        Among equals the youngest comes first. In a window it lives longest, and the oldest would be
+        the next to go: a root with hundreds of children, again and again.
+        """
+        nodes, tops, parents = self._nodes[: self.count], self._tops[: self.count], self._parents
+        self._set(int((nodes == slot).argmax()), -1, math.nan)
+        children = (parents[: self.count] == slot).nonzero()[0]
+        if len(children) > 1:
+            children = children[np.lexsort((-self._store.ages[nodes[children]], -tops[children]))]
+        while len(children):
+            group, children = children[:_SIBLINGS], children[_SIBLINGS:]
+            lower, slack, stretch = scan(nodes[group])
             for child, row, doubt in zip(group.tolist(), lower, slack.tolist(), strict=True):
-                row[self._tops[:count] <= self._tops[child]] = np.nan
+                row[tops <= tops[child]] = np.nan
                 self._attach(child, row, doubt, stretch)
+            if len(children):
+                children = self._adopt(int(group[tops[group].argmax()]), children)
+
+    def _adopt(self, position: int, children: Ints) -> Ints:
+        """A short cut for many children: a sibling that has risen takes all that it covers."""
+        points, tops = self._store.points, self._tops[children]
+        lower = children[tops < self._tops[position]]
+        distances = self._metric.exact(points[self._nodes[lower]], points[self._nodes[position]])
+        taken = lower[distances < self.base ** (self._tops[lower] + 1) * (1 - 1e-12)]
+        self._parents[taken] = self._nodes[position]
+        return children[self._parents[children] != self._nodes[position]]
 
     def _attach(self, position: int, lower: Floats, slack: float, stretch: float) -> None:
         """The one rule. `lower` is NaN for the nodes that may not be the parent."""
-        reach = self._reach[: self.count]
-        options = (lower <= reach * reach).nonzero()[0]
-        if not len(options):
-            self._set(position, -1, math.inf)
-            return
-        best = options[lower[options].argmin()]
-        least = math.sqrt(max(float(lower[best]), 0))
-        most = math.sqrt(max(float(lower[best]) + slack, 0) * stretch) * (1 + 1e-12)
-        top = self._level(most)
-        if not (self.base**top * (1 + 1e-12) < least and most < reach[best]):
+        options = (lower <= self._reach[: self.count]).nonzero()[0]
+        if len(options):
+            best = options[lower[options].argmin()] if len(options) > 1 else options[0]
+            least = max(float(lower[best]), 0)
+            most = (least + slack) * stretch * (1 + 1e-11)
+            top = self._level(math.sqrt(most)) if most else 0
+            if self.base**top * (1 + 1e-12) < math.sqrt(least) and most < self._reach[best]:
+                self._set(position, self._nodes[best], top)
+                return
             points = self._store.points
             exact = self._metric.exact(points[self._nodes[options]], points[self._nodes[position]])
-            exact[exact > reach[options]] = np.inf
-            if exact.min() == np.inf:
-                self._set(position, -1, math.inf)
+            exact[exact > [self.base**top for top in self._tops[options].tolist()]] = np.inf
+            if (distance := float(exact.min())) < math.inf:
+                self._set(position, self._nodes[options[exact.argmin()]], self._level(distance))
                 return
-            best, top = options[exact.argmin()], self._level(float(exact.min()))
-        self._set(position, self._nodes[best], top)
+        self._set(position, -1, math.inf)
 
     def _set(self, position: int, parent: int, top: float) -> None:
+        reach = self.base**top
         self._parents[position], self._tops[position] = parent, top
-        self._reach[position] = self.base**top
+        self._reach[position] = reach * reach
 
     def _level(self, distance: float) -> int:
         """The level i with `b ** i < distance <= b ** (i + 1)`."""

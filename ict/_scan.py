@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ict._metrics import Metric, squared_norms
-from ict._types import Floats, Ints
+from ict._types import Floats, Ints, Mask
 
 
 class Scan(NamedTuple):
@@ -84,15 +84,29 @@ def nearest(
         if skip_own:
             np.fill_diagonal(lower[:, start:], np.inf)
         rows, columns = np.nonzero(lower <= ((lower.min(axis=1) + slack) * stretch)[:, None])
-        # In pieces, since equal distances can leave every pair open.
-        pieces = [slice(at, at + 2048) for at in range(0, len(rows), 2048)]
-        exact = np.concatenate([metric.exact(block[rows[p]], others[columns[p]]) for p in pieces])
+        exact = _exact(metric, block, others, rows, columns)
         best = np.lexsort((exact, rows))[np.searchsorted(rows, np.arange(len(block)))]
-        positions[start : start + step], distances[start : start + step] = (
-            columns[best],
-            exact[best],
-        )
+        positions[start : start + step] = columns[best]
+        distances[start : start + step] = exact[best]
     return positions, distances
+
+
+def close(metric: Metric, points: Floats, others: Floats, scan: Scan, radius: float) -> Mask:
+    """Exactly which pairs of a scan lie within `radius`."""
+    near: Mask = scan.lower <= radius * radius
+    sure = (radius * radius / scan.stretch - scan.slack).astype(scan.lower.dtype)
+    unsure = np.flatnonzero(near & (scan.lower >= sure[:, None]))
+    rows, columns = np.divmod(unsure, len(others))
+    near[rows, columns] = _exact(metric, points, others, rows, columns) <= radius
+    return near
+
+
+def _exact(metric: Metric, points: Floats, others: Floats, rows: Ints, columns: Ints) -> Floats:
+    """In pieces, since equal distances can leave every pair open."""
+    distances = np.empty(len(rows))
+    for piece in (slice(at, at + 2048) for at in range(0, len(rows), 2048)):
+        distances[piece] = metric.exact(points[rows[piece]], others[columns[piece]])
+    return distances
 
 
 def diversity(metric: Metric, points: Floats) -> float:

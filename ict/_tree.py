@@ -17,22 +17,22 @@ The rules, one item at a time:
 Without a budget r stays 0, only exact duplicates are leaves, and this is the paper's tree.
 """
 
-import math
-
 import numpy as np
 
+from ict._contest import Contest
 from ict._greedy import farthest_first
 from ict._index import NodeIndex
 from ict._layers import Layers
 from ict._metrics import Metric
 from ict._scan import Scan, diversity
 from ict._store import Store, grow
-from ict._types import NO_SLOTS, Floats, Ints, Mask
+from ict._types import NO_SLOTS, Ints, Mask
 
 _ABSENT = -1  # not in the tree
 _LOOSE = -2  # in the tree, and waiting for a node
 _BATCH = 2048
-_GROUP = 256  # items that are scanned against each other
+_GROUP = 256  # a batch while r is 0, when all its items are scanned against each other
+_ORPHANS = 16_384  # leaves whose nodes go in one batch, unless they all have the same
 _REFINE_SAMPLE = 32  # leaves to promote from, in budgets
 SMALL = 200  # a tree with fewer nodes keeps no caches, since a worker may hold very many
 
@@ -66,7 +66,7 @@ class Tree:
         grow(self._owners, len(self.store.ages), _ABSENT)
         done = 0
         while done < len(steps):
-            done += self._advance(steps[done : done + _BATCH])
+            done += self._advance(steps[done:])
             self._rebalance()
         self._rest()
 
@@ -104,110 +104,83 @@ class Tree:
         An item near a node that outlives the batch is a leaf throughout, whatever else happens. So
         those are settled together, and only the few other steps need to run in order.
         """
-        owners, adds = self._owners, steps >= 0
+        owners = self._owners
+        steps, doomed, leaves = self._portion(steps[: _BATCH if self.resolution else _GROUP])
+        adds = steps >= 0
         slots = np.where(adds, steps, ~steps)
-        doomed = slots[owners[slots] == slots]
-        self._shelter(slots[adds], doomed)
-        settled = owners[slots] >= 0
-        if len(doomed):
-            settled &= ~np.isin(owners[slots], doomed)
-        taken = self._run(slots, adds, np.flatnonzero(~settled))
+        before = owners[slots]
+        exposed = self._shelter(np.concatenate([slots[adds], leaves]), doomed)
+        taken = len(steps)
+        if len(exposed) or len(doomed):
+            taken = self._contest(slots, adds, exposed, doomed)
         owners[slots[:taken][~adds[:taken]]] = _ABSENT
-        owners[slots[taken:][adds[taken:]]] = _ABSENT
+        owners[slots[taken:][adds[taken:]]] = before[taken:][adds[taken:]]
         return taken
 
-    def _shelter(self, arrivals: Ints, doomed: Ints) -> None:
-        """Hangs arrivals, and the leaves of doomed nodes, on nodes that stay, where possible."""
-        if not self.resolution:
-            return  # nearly everything becomes a node, and would only be scanned twice
-        slots = arrivals
+    def _portion(self, steps: Ints) -> tuple[Ints, Ints, Ints]:
+        """The first steps, the nodes that they remove, and the leaves of those nodes."""
+        owners = self._owners
+        at = np.flatnonzero(steps < 0)
+        at = at[owners[~steps[at]] == ~steps[at]]
+        doomed = ~steps[at]
+        leaves = np.flatnonzero(_among(owners, doomed)) if len(at) else NO_SLOTS
+        leaves = leaves[owners[leaves] != leaves]
+        if len(leaves) > _ORPHANS and len(at) > 1:
+            count = max(
+                1,
+                np.searchsorted(
+                    np.bincount(owners[leaves], minlength=len(owners))[doomed].cumsum(),
+                    _ORPHANS,
+                    "right",
+                ),
+            )
+            steps, doomed = steps[: at[count]], doomed[:count]
+            leaves = leaves[_among(owners[leaves], doomed)]
+        return steps, doomed, leaves
+
+    def _shelter(self, slots: Ints, doomed: Ints) -> Ints:
+        """Hangs items on nodes that stay. Returns those that find none, which are then loose."""
+        found = np.full(len(slots), -1)
+        if len(slots) and self.layers.count > len(doomed):
+            index, barred = self._synced(), _among(self.layers.nodes, doomed)
+            for batch in (slice(at, at + _BATCH) for at in range(0, len(slots), _BATCH)):
+                found[batch] = index.owners(slots[batch], self.resolution, barred)
+        self._owners[slots] = np.where(found < 0, _LOOSE, found)
+        return slots[found < 0]
+
+    def _contest(self, slots: Ints, adds: Mask, exposed: Ints, doomed: Ints) -> int:
+        """Runs the steps of these items in order, until the budget is broken; returns how many."""
+        owners, ages = self._owners, self.store.ages
+        field = self.store.by_age(np.concatenate([exposed, doomed]))
+        order = np.flatnonzero((owners[slots] == _LOOSE) | (owners[slots] == slots))
+        items, present = np.searchsorted(ages[field], ages[slots[order]]), np.ones(len(field), bool)
+        present[items[adds[order]]] = False
+        contest = Contest(
+            self.metric, self.store.points[field], self.resolution, present, len(order)
+        )
         if len(doomed):
-            leaves = np.flatnonzero(np.isin(self._owners, doomed, kind="table"))
-            slots = np.concatenate([arrivals, leaves[self._owners[leaves] != leaves]])
-        if len(slots):
-            index = self._synced()
-            barred = (
-                np.isin(self.layers.nodes, doomed)
-                if len(doomed)
-                else np.zeros(self.layers.count, bool)
-            )
-            for start in range(0, len(slots), _BATCH):
-                batch = slots[start : start + _BATCH]
-                found = index.owners(batch, self.resolution, barred)
-                self._owners[batch[found >= 0]] = found[found >= 0]
+            contest.seat(np.searchsorted(ages[field], ages[doomed]).tolist())
 
-    def _run(self, slots: Ints, adds: Mask, order: Ints) -> int:
-        """Takes the steps at `order` one after another; a run of adds shares its scans."""
-        kinds, at = adds[order].tolist(), 0
-        while at < len(order):
-            if kinds[at]:
-                end = at + 1
-                while end < len(order) and kinds[end]:
-                    end += 1
-                at += self._place(slots[order[at:end]])
-            else:
-                self._remove(int(slots[order[at]]))
-                at += 1
-            if self._unbalanced():
-                return int(order[at - 1]) + 1
-        return len(slots)
+        others, taken = self.layers.count - len(doomed), len(slots)
+        most, fewest = self._most - others, self._fewest - others if self.resolution else 0
+        for at, item, add in zip(order.tolist(), items.tolist(), adds[order].tolist(), strict=True):
+            contest.add(item) if add else contest.remove(item, most)
+            if len(contest.nodes) > most or (not add and len(contest.nodes) < fewest):
+                taken = at + 1
+                break
+        found = contest.owners()
+        owners[field] = np.where(found < 0, _LOOSE, field[found])
+        steps = np.array(contest.steps, np.int64)
+        self.layers.update(
+            np.where(steps < 0, ~field[np.maximum(steps, ~steps)], field[steps]), self._scan
+        )
+        return taken
 
-    def _remove(self, slot: int) -> None:
-        was_node = self._owners[slot] == slot
-        self._owners[slot] = _ABSENT
-        if was_node:
-            self.layers.remove(slot, self._scan)
-            orphans = (self._owners == slot).nonzero()[0]
-            if len(orphans):
-                self._owners[orphans] = _LOOSE
-                self._place(self.store.by_age(orphans)[::-1])
-
-    def _place(self, slots: Ints, most: float | None = None) -> int:
-        """Makes each item a leaf or a node until there are too many nodes; returns how many."""
-        most = most or self._most
+    def _place(self, slots: Ints) -> None:
+        """Makes each loose item a leaf or a node, until there are too many nodes."""
         done = 0
-        if len(slots) and not self.layers.count:
-            self.layers.insert(int(slots[0]), np.empty(0), 0, 1)
-            self._owners[slots[0]] = slots[0]
-            done = 1
-        while done < len(slots) and self.layers.count <= most:
-            group = slots[done : done + _GROUP]
-            points, index = self.store.points.take(group, axis=0), self._synced()
-            scan = index.scan(points)
-            owners = index.within(points, scan, self.resolution)
-            taken = self._promote(group, points, scan, owners, most)
-            self._owners[group[:taken]] = owners[:taken]
-            done += taken
-        return done
-
-    def _promote(self, group: Ints, points: Floats, scan: Scan, owners: Ints, most: float) -> int:
-        """Promotes the items with no owner in turn, each of which may then own later ones."""
-        misses = (owners < 0).nonzero()[0]
-        points, old = points[misses], self.layers.count
-        if len(misses) > 1:
-            assert self._index
-            scanner = self._index.scanner
-            mutual = scanner.scan(points, scanner.targets(points)).lower
-        promoted: list[int] = []
-        for at, row in enumerate(misses.tolist()):
-            if owners[row] >= 0:
-                continue
-            lower = (
-                np.concatenate([scan.lower[row], mutual[at, promoted]])
-                if promoted
-                else scan.lower[row]
-            )
-            owners[row] = slot = int(group[row])
-            self.layers.insert(slot, lower, float(scan.slack[row]), scan.stretch)
-            promoted.append(at)
-            if old + len(promoted) > most:
-                return int(row) + 1
-            if at + 1 < len(misses):
-                near = (mutual[at, at + 1 :] <= self.resolution**2).nonzero()[0] + at + 1
-                if len(near):
-                    near = near[self.metric.exact(points[near], points[at]) <= self.resolution]
-                    owners[misses[near]] = slot
-        return len(group)
+        while done < len(slots) and self.layers.count <= self._most:
+            done += self._advance(slots[done:])
 
     def _unbalanced(self) -> bool:
         count = self.layers.count
@@ -218,7 +191,6 @@ class Tree:
             if not loose:
                 self._coarsen() if self.layers.count > self._most else self._refine()
             loose = False
-            self._shelter(np.flatnonzero(self._owners == _LOOSE), NO_SLOTS)
             self._place(self.store.by_age(np.flatnonzero(self._owners == _LOOSE))[::-1])
 
     def _coarsen(self) -> None:
@@ -227,7 +199,7 @@ class Tree:
         kept = farthest_first(
             self.metric, points, self._budget, [int((nodes == self.layers.root).argmax())]
         )
-        self._owners[np.isin(self._owners, np.delete(nodes, kept), kind="table")] = _LOOSE
+        self._owners[_among(self._owners, np.delete(nodes, kept))] = _LOOSE
         self._rebuild(nodes[kept])
         self.resolution = diversity(self.metric, points[kept])
 
@@ -244,8 +216,9 @@ class Tree:
         self.resolution = diversity(self.metric, points[picks])
 
     def _rebuild(self, nodes: Ints) -> None:
-        self.layers.count, self.resolution = 0, 0.0
-        self._place(nodes, math.inf)
+        self.layers.count = 0
+        self.layers.update(nodes, self._scan)
+        self._owners[nodes] = nodes
 
     def _scan(self, slots: Ints) -> Scan:
         return self._synced().scan(self.store.points[slots])
@@ -258,3 +231,12 @@ class Tree:
     def _rest(self) -> None:
         if self.layers.count < SMALL:
             self._index = None
+
+
+def _among(values: Ints, few: Ints) -> Mask:
+    if len(few) > 8:
+        return np.isin(values, few)
+    found = np.zeros(len(values), bool)
+    for value in few.tolist():
+        found |= values == value
+    return found

@@ -86,7 +86,7 @@ class PlainTree:
         self.items.pop(id, None)
         if self.tops.pop(id, None) is not None:
             del self.parents[id]
-            children = [node for node in self.items if self.parents.get(node) == id]
+            children = [node for node in reversed(self.items) if self.parents.get(node) == id]
             for child in sorted(children, key=lambda node: -self.tops[node]):
                 self.attach(child, [n for n, top in self.tops.items() if top > self.tops[child]])
             self.cover()
