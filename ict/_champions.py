@@ -9,6 +9,7 @@ import numpy as np
 
 from ict._scan import nearest
 from ict._store import grow
+from ict._top import Top
 from ict._tree import Tree
 from ict._types import NO_SLOTS, Ints
 
@@ -17,25 +18,17 @@ _PER_CELL = 2
 
 class Champions:
     def __init__(self, tree: Tree, count: int) -> None:
-        self._tree, self._count = tree, count
+        self._tree, self._top = tree, Top(tree.store, count)
         self._cells: Ints = np.empty(0, np.int64)  # by slot: the age of the cell's node
-        self._arrivals: set[int] = set()
         self._local, self._local_ages, self._local_cells = NO_SLOTS, NO_SLOTS, NO_SLOTS
-        self._top, self._top_ages = NO_SLOTS, NO_SLOTS
-        self._bar = -np.inf  # no item outside `_top` scores more
-
-    def notice(self, arrivals: Ints) -> None:
-        self._arrivals.update(arrivals.tolist())
+        self._seen = 0
 
     def slots(self) -> Ints:
         """Costs a scan for each arrival, and a pass over the pool's ages when a champion went."""
-        ages = self._tree.store.ages
-        arrivals = np.array(sorted(self._arrivals), np.int64)
-        arrivals = arrivals[ages[arrivals] >= 0]
-        self._arrivals.clear()
+        store = self._tree.store
+        arrivals, self._seen = store.since(self._seen), store.clock
         self._update_cells(arrivals)
-        self._update_top(arrivals)
-        return np.concatenate([self._local, self._top])
+        return np.concatenate([self._local, self._top.update(store.scores, arrivals)])
 
     def _update_cells(self, arrivals: Ints) -> None:
         store = self._tree.store
@@ -58,17 +51,6 @@ class Champions:
         cells = self._cells[ranked]
         self._local = ranked[np.arange(len(ranked)) - np.searchsorted(cells, cells) < _PER_CELL]
         self._local_ages, self._local_cells = store.ages[self._local], self._cells[self._local]
-
-    def _update_top(self, arrivals: Ints) -> None:
-        store = self._tree.store
-        top = self._top[store.ages[self._top] == self._top_ages]
-        top = np.concatenate([top, arrivals[store.scores[arrivals] > self._bar]])
-        if len(top) < min(self._count, len(store)):
-            top, self._bar = np.flatnonzero(store.ages >= 0), -np.inf
-        if len(top) > 2 * self._count:
-            top = self._ranked(top)[: 2 * self._count]
-            self._bar = float(store.scores[top[-1]])
-        self._top, self._top_ages = top, store.ages[top]
 
     def _ranked(self, slots: Ints) -> Ints:
         """Best first, and the youngest of equals."""

@@ -45,7 +45,7 @@ class Contest:
             self.steps.append(item)
 
     def remove(self, item: int, most: int) -> None:
-        """What a node uncovers is added again, youngest first, while nodes number `most` or less."""
+        """What a node uncovers is added again, youngest first, until nodes exceed `most`."""
         self.present[item] = False
         if item in self.nodes:
             self.nodes.remove(item)

@@ -6,45 +6,52 @@ a point's distance to the picks can only fall, so rounds run on the current lead
 others catch up on a whole round's picks in one product.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import reduce
 
 import numpy as np
 
-from ict._metrics import Metric, squared_norms
+from ict._metrics import LOW_DIMENSION, Metric, squared_norms
 from ict._scan import centre_of, nearest, worst_rounding
 from ict._types import Floats, Ints
 
 _LEADERS = 1024
+_CACHED = 2**16  # numbers that stay in the cache between two passes
+
+_Field = Callable[[list[int]], Floats]  # from some points to the nearest of these picks
 
 
 def farthest_first(metric: Metric, points: Floats, count: int, first: Sequence[int] = (0,)) -> Ints:
     """The rows of `count` picks, starting with `first`. Costs at most `count` scans."""
     count = min(count, len(points))
     picks = list(first)
-    bounds = _Bounds(metric, points)
+    flat = metric.euclidean and points.shape[1] <= LOW_DIMENSION
+    bounds = _Flat(points, count) if flat else _Bounds(metric, points)
     judge = _Judge(metric, points)
-    everyone = bounds.of(slice(None))
-    gap = np.full(len(points), np.inf, everyone[0].dtype)  # squared distance to the picks, about
-    applied = 0
+    everyone, applied = bounds.of(None), len(picks)
+    gap = everyone(picks)  # the squared distance to the picks, about
+    gap[picks] = -np.inf
     while len(picks) < count:
-        for start in range(applied, len(picks), 64):
-            np.minimum(gap, bounds.gaps(everyone, picks[start : start + 64]), out=gap)
-        gap[picks[applied:]] = -np.inf
-        applied = len(picks)
+        if applied < len(picks):
+            np.minimum(gap, everyone(picks[applied:]), out=gap)
+            gap[picks[applied:]] = -np.inf
+            applied = len(picks)
 
-        cut = min(_leaders_cut(gap), float(gap.max()) - bounds.doubt)
+        cut = _leaders_cut(gap)
         leaders = np.flatnonzero(gap >= cut)
+        if (lowest := float(gap[leaders].max()) - bounds.doubt) < cut:
+            cut, leaders = lowest, np.flatnonzero(gap >= lowest)
         field, ahead = bounds.of(leaders), gap[leaders]
         while len(picks) < count:
             best = int(ahead.argmax())
             bar = float(ahead[best]) - bounds.doubt
             if bar < cut or bar == -np.inf:
                 break
-            rivals = np.flatnonzero(ahead >= bar)
-            if len(rivals) > 1:
+            if np.count_nonzero(close := ahead >= bar) > 1:
+                rivals = np.flatnonzero(close)
                 best = int(rivals[judge.farthest(leaders[rivals], picks)])
             picks.append(int(leaders[best]))
-            np.minimum(ahead, bounds.gaps(field, picks[-1:]), out=ahead)
+            np.minimum(ahead, field(picks[-1:]), out=ahead)
             ahead[best] = -np.inf
     return np.array(picks[:count])
 
@@ -54,7 +61,7 @@ def _leaders_cut(gap: Floats) -> float:
     if len(gap) <= 4 * _LEADERS:
         return -np.inf
     sample = gap[:: len(gap) // 2048]
-    rank = len(sample) - len(sample) * max(_LEADERS, len(gap) // 32) // len(gap)
+    rank = len(sample) - len(sample) * max(_LEADERS, len(gap) // 16) // len(gap)
     return float(np.partition(sample, rank)[rank])
 
 
@@ -74,23 +81,64 @@ class _Bounds:
             self.doubt = 4 * share * float(self._norms.max()) + 2 * floor
         self._points = points
 
-    def of(self, rows: Ints | slice) -> tuple[Floats, Floats]:
-        return self._points[rows], self._norms[rows]
+    def of(self, rows: Ints | None) -> _Field:
+        points, norms = self._points, self._norms
+        if rows is not None:
+            points, norms = points[rows], norms[rows]
 
-    def gaps(self, field: tuple[Floats, Floats], picks: list[int]) -> Floats:
-        """From each point of the field to the nearest of `picks`."""
-        points, norms = field
-        if not self._metric.euclidean:
-            squares: Floats = self._metric.cross(self._points[picks], points).min(axis=0) ** 2
-        elif len(picks) == 1:
-            squares = points @ (-2 * self._points[picks[0]])
-            squares += self._norms[picks[0]]
-            squares += norms
-        else:
-            squares = (-2 * self._points[picks]) @ points.T
+        def block(picks: list[int]) -> Floats:
+            if not self._metric.euclidean:
+                return self._metric.cross(self._points[picks], points) ** 2
+            squares: Floats = (-2 * self._points[picks]) @ points.T
             squares += self._norms[picks, None]
-            squares = squares.min(axis=0) + norms
-        return squares
+            squares += norms
+            return squares
+
+        def field(picks: list[int]) -> Floats:
+            blocks = (block(picks[part]).min(axis=0) for part in _parts(len(picks), 64))
+            gaps: Floats = reduce(np.minimum, blocks)
+            return gaps
+
+        return field
+
+
+class _Flat:
+    """The same for few dimensions, from a copy with a column `x, |x|², 1` a point."""
+
+    def __init__(self, points: Floats, picks: int) -> None:
+        kind = np.float32 if picks <= 128 else np.float64  # later picks lie too close for float32
+        self._columns = columns = np.empty((points.shape[1] + 2, len(points)), kind)
+        centre = points[:: len(points) // 128 + 1].mean(axis=0, keepdims=True).T
+        scale = 1 / max(float(points.max()), -float(points.min()), 1e-150)
+        for part in _parts(len(points), _CACHED // len(columns)):
+            np.multiply(
+                np.subtract(points[part].T, centre, order="C"), scale, out=columns[:-2, part]
+            )
+        np.einsum("ij,ij->j", columns[:-2], columns[:-2], out=columns[-2])
+        columns[-1] = 1
+        share, floor = worst_rounding(columns.T)
+        self.doubt = 4 * share * float(columns[-2].max()) + 2 * floor
+        self._lift = np.diag(np.array([-2] * points.shape[1] + [0, 0], kind))
+        self._lift[-1, -2] = self._lift[-2, -1] = 1
+
+    def of(self, rows: Ints | None) -> _Field:
+        columns = self._columns if rows is None else self._columns.take(rows, axis=1)
+
+        def field(picks: list[int]) -> Floats:
+            if len(picks) == 1:
+                gaps: Floats = self._lift.dot(self._columns[:, picks[0]]).dot(columns)
+                return gaps
+            targets = self._columns[:, picks].T @ self._lift
+            gaps = np.empty(columns.shape[1], columns.dtype)
+            for part in _parts(len(gaps), _CACHED // len(picks) + 64):
+                (targets @ columns[:, part]).min(axis=0, out=gaps[part])
+            return gaps
+
+        return field
+
+
+def _parts(count: int, size: int) -> Iterator[slice]:
+    return (slice(start, start + size) for start in range(0, count, size))
 
 
 class _Judge:

@@ -16,6 +16,7 @@ from ict._types import Floats, Ints, Mask
 
 FILTER_DIMENSION = 64  # below it a scan is as cheap as the filter
 _FILTER_PAIRS = 4096  # and below this many item-node pairs
+_PROPOSALS = 4
 _REST = 16  # batches that go without the filter after one that it mostly failed
 
 
@@ -54,52 +55,61 @@ class NodeIndex:
         return self.scanner.scan(points, self._targets[: len(self._nodes)])
 
     def owners(self, slots: Ints, radius: float, barred: Mask) -> Ints:
-        """For each item, a node within `radius` that is not `barred`, or -1."""
-        owners = self._proposed(slots, radius, barred)
+        """For each item, a node within `radius` that is not `barred`, or -1.
+
+        Young nodes come first, since in a window they keep their leaves longest.
+        """
+        choice = np.flatnonzero(~barred)
+        choice = choice[np.argsort(-self._ages[choice])]
+        owners = self._proposed(slots, radius, choice)
         rest = np.flatnonzero(owners < 0)
         if len(rest):
             points = self._store.points.take(slots[rest], axis=0)
-            scan = self.scan(points)
-            scan.lower[:, np.flatnonzero(barred)] = np.inf
-            owners[rest] = self.within(points, scan, radius)
+            owners[rest] = self._scanned(points, radius, choice)
         return owners
 
-    def within(self, points: Floats, scan: Scan, radius: float) -> Ints:
-        """For each scanned point, a node within `radius`, or -1."""
-        limit = radius * radius
-        best = scan.lower.argmin(axis=1)
-        lower = scan.lower[np.arange(len(best)), best]
-        owners = np.where(lower <= limit, self._nodes[best], -1)
+    def _scanned(self, points: Floats, radius: float, choice: Ints) -> Ints:
+        scan, limit = self.scan(points), radius * radius
+        near = (scan.lower <= limit).take(choice, axis=1)
+        first = near.argmax(axis=1)
+        lower = scan.lower[np.arange(len(first)), choice[first]]
+        owners = np.where(lower <= limit, self._nodes[choice[first]], -1)
         unsure = np.flatnonzero((lower <= limit) & ((lower + scan.slack) * scan.stretch >= limit))
         if len(unsure):
             exact = self._metric.exact(points[unsure], self._store.points[owners[unsure]])
             for row in unsure[exact > radius].tolist():
-                nodes = self._nodes[scan.lower[row] <= limit]
-                near = nodes[self._metric.exact(self._store.points[nodes], points[row]) <= radius]
-                owners[row] = near[0] if len(near) else -1
+                nodes = self._nodes[choice[near[row]]]
+                nodes = nodes[self._metric.exact(self._store.points[nodes], points[row]) <= radius]
+                owners[row] = nodes[0] if len(nodes) else -1
         return owners
 
-    def _proposed(self, slots: Ints, radius: float, barred: Mask) -> Ints:
-        points = self._store.points
-        open_ = np.flatnonzero(~barred)
+    def _proposed(self, slots: Ints, radius: float, choice: Ints) -> Ints:
+        points, owners = self._store.points, np.full(len(slots), -1)
         worthwhile = (
             self._metric.euclidean
             and points.shape[1] >= FILTER_DIMENSION
-            and len(slots) * len(open_) >= _FILTER_PAIRS
+            and len(slots) * len(choice) >= _FILTER_PAIRS
         )
         self._resting -= worthwhile
         if not worthwhile or self._resting >= 0:
-            return np.full(len(slots), -1)
-        items = points.take(slots, axis=0)
-        nearest = _faiss.nearest_codes(self._encode(items), self._codes[open_], 1)
-        proposed = self._nodes[open_[nearest[:, 0]]]
-        if points.dtype == np.float32:
-            sure = radius * (1 - self._metric.rounding(points))
-            confirmed = _faiss.squared_distances(points, slots, proposed) < sure * sure - 1e-30
-        else:
-            confirmed = self._metric.exact(items, points[proposed]) <= radius
-        self._resting = 0 if 2 * np.count_nonzero(confirmed) >= len(slots) else _REST
-        return np.where(confirmed, proposed, -1)
+            return owners
+        codes = self._encode(points.take(slots, axis=0))
+        nearest = _faiss.nearest_codes(codes, self._codes[choice], min(_PROPOSALS, len(choice)))
+        rest = np.arange(len(slots))
+        for column in np.sort(nearest, axis=1).T:
+            proposed = self._nodes[choice[column[rest]]]
+            confirmed = self._confirm(slots[rest], proposed, radius)
+            owners[rest[confirmed]] = proposed[confirmed]
+            rest = rest[~confirmed]
+        self._resting = 0 if 2 * len(rest) <= len(slots) else _REST
+        return owners
+
+    def _confirm(self, slots: Ints, nodes: Ints, radius: float) -> Mask:
+        points = self._store.points
+        if points.dtype != np.float32:
+            return self._metric.exact(points[slots], points[nodes]) <= radius
+        sure = radius * (1 - self._metric.rounding(points))
+        return _faiss.squared_distances(points, slots, nodes) < sure * sure - 1e-30
 
     def _encode(self, points: Floats) -> NDArray[np.uint8]:
         """A bit a coordinate, padded to the 64-byte lanes in which faiss counts fastest."""

@@ -130,7 +130,8 @@ class Layers:
         distances = self._metric.exact(points[self._nodes[lower]], points[self._nodes[position]])
         taken = lower[distances < self.base ** (self._tops[lower] + 1) * (1 - 1e-12)]
         self._parents[taken] = self._nodes[position]
-        return children[self._parents[children] != self._nodes[position]]
+        rest: Ints = children[self._parents[children] != self._nodes[position]]
+        return rest
 
     def _attach(self, position: int, lower: Floats, slack: float, stretch: float) -> None:
         """The one rule. `lower` is NaN for the nodes that may not be the parent."""

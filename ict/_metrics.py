@@ -39,6 +39,10 @@ class Metric:
     def points(self, vectors: Floats) -> tuple[Floats, Faults]:
         """The points of `vectors`, and the rows that have none, whose points mean nothing."""
         with np.errstate(all="ignore"):
+            if vectors.shape[1] <= LOW_DIMENSION and type(self) is Metric:
+                flat = vectors.ravel()  # a norm a row is slow when rows are short
+                if flat @ flat < 1e30:
+                    return vectors.astype(np.float64, copy=False), {}
             norms = squared_norms(vectors)
             # One pass clears nearly every row; the rest get a closer look.
             odd = np.flatnonzero(~((norms > 1e-24) & (norms < 1e30)))

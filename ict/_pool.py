@@ -6,7 +6,9 @@ from itertools import islice, repeat
 import numpy as np
 
 from ict._champions import Champions
+from ict._metrics import LOW_DIMENSION
 from ict._options import Options
+from ict._rim import Rim
 from ict._store import Store
 from ict._tree import Tree
 from ict._types import NO_SLOTS, Floats, Id, Ints
@@ -15,7 +17,7 @@ _NO_POINTS = np.empty((0, 0), np.float32)
 
 
 class Pool:
-    __slots__ = ("_champions", "_k", "_oldest", "_spares", "store", "tree")
+    __slots__ = ("_champions", "_k", "_oldest", "_rim", "_spares", "store", "tree")
 
     def __init__(self, options: Options, dimension: int) -> None:
         self.store = Store(dimension)
@@ -24,6 +26,10 @@ class Pool:
         self._champions = None
         if options.relevance:
             self._champions = Champions(self.tree, options.nodes or max(256, options.k))
+        self._rim = None
+        wide = options.metric.euclidean and dimension > LOW_DIMENSION
+        if wide and options.nodes and options.strategy == "stable":
+            self._rim = Rim(self.tree, options.nodes // 2)
         self._spares: list[Id] = []
         self._oldest: list[tuple[Id, int]] = []
 
@@ -37,8 +43,6 @@ class Pool:
         steps = self.store.stage(ids, adds, points, scores)
         self.tree.update(steps)
         self.store.release(steps)
-        if self._champions:
-            self._champions.notice(steps[steps >= 0])
 
     def remove(self, ids: Iterable[Id]) -> None:
         self.apply(ids, repeat(False), _NO_POINTS, 0)
@@ -47,12 +51,12 @@ class Pool:
         """Builds the tree, with these nodes, over items that were put straight into the store."""
         slots, live = self.store.find(nodes), np.flatnonzero(self.store.ages >= 0)
         self.tree.restore(slots, np.setdiff1d(live, slots), resolution)
-        if self._champions:
-            self._champions.notice(live)
 
     def offers(self) -> Ints:
-        """The leaves that a selection may need: high scores, and duplicates to make up k."""
+        """The leaves that a selection may need: high scores, the rim, duplicates to make up k."""
         slots = self._champions.slots() if self._champions else NO_SLOTS
+        if self._rim and self.tree.resolution:
+            slots = np.concatenate([slots, self._rim.slots()])
         nodes = self.tree.layers.count
         if nodes >= min(self._k, len(self.store)):
             return slots

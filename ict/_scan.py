@@ -111,4 +111,7 @@ def _exact(metric: Metric, points: Floats, others: Floats, rows: Ints, columns: 
 
 def diversity(metric: Metric, points: Floats) -> float:
     """The exact smallest distance between two of at least two points."""
+    if metric.euclidean and len(points) * points.size <= 2**13:
+        a, b = np.nonzero(np.tri(len(points), k=-1, dtype=bool))
+        return float(metric.exact(points.take(a, axis=0), points.take(b, axis=0)).min())
     return float(nearest(metric, points, points, skip_own=True)[1].min())

@@ -6,50 +6,59 @@ more from then on, which pushes the search out of dead ends. Searches are seeded
 moves, so they are reproducible.
 """
 
-from collections.abc import Collection, Sequence
+import random
+from collections.abc import Sequence
 
 import numpy as np
 
 from ict._table import Table
 from ict._types import Floats
 
-_TAKEN = 1e6  # the cost of a candidate that is a member already
+_TAKEN = 2.0**16  # the cost of a candidate that is a member already
+_PRICE = 0.4  # what a unit of price weighs, against a clash
 
 
 class Search:
-    def __init__(self, table: Table, moves: int, seed: int) -> None:
+    def __init__(self, table: Table, seed: int) -> None:
         self._table = table
-        self.moves = moves  # left
-        self._random = np.random.default_rng(seed)
-        self._noise = self._random.random(len(table) + 1024, np.float32) * np.float32(0.25)
+        self.spent = 0  # moves
+        self._random = random.Random(seed)
+        self._noise = np.random.default_rng(seed).random(len(table) + 1024, np.float32) / 4
         self._weights: dict[int, dict[int, int]] = {}
 
-    def improve(self, members: Sequence[int]) -> list[int]:
+    def improve(self, members: Sequence[int], moves: int) -> list[int]:
         """The most diverse set that the moves reach."""
-        best = list(members)
-        while len(best) > 1 and (found := self.repair(best, self._table.diversity(best))):
+        best, end = list(members), self.spent + moves
+        while found := self._repair(best, self._table.diversity(best), end, 0.0):
             best = found
         return best
 
     def repair(
-        self, start: Sequence[int], threshold: float, loyal: Collection[int] = ()
+        self, start: Sequence[int], threshold: float, moves: int, price: Floats
     ) -> list[int] | None:
-        """A set with every pair farther apart than `threshold`; it prefers `loyal` candidates."""
+        """A set with every pair farther apart than `threshold`, preferably at a low price."""
+        self._weights.clear()
+        return self._repair(start, threshold, self.spent + moves, price * _PRICE)
+
+    def _repair(
+        self, start: Sequence[int], threshold: float, end: int, price: Floats | float
+    ) -> list[int] | None:
         members, count = list(start), len(self._table)
         if count == len(members):
             return None
-        rows = {member: self._burden(member, threshold) for member in members}
-        cost: Floats = np.sum(list(rows.values()), axis=0)  # the weight of a candidate's clashes
-        pairs = np.array([row[members] for row in rows.values()])
-        clashes = [(members[a], members[b]) for a, b in np.argwhere(np.triu(pairs, 1)).tolist()]
+        burdens = self._burdens(members, threshold)
+        rows = dict(zip(members, burdens, strict=True))
+        cost: Floats = burdens.sum(axis=0)  # the weight of a candidate's clashes
+        pairs = np.argwhere(burdens[:, members]).tolist()
+        clashes = [(members[a], members[b]) for a, b in pairs if a < b]
         cost[members] += _TAKEN
-        cost[list(loyal)] -= 0.5
+        cost += price
         last_in = last_out = -1
         while clashes:
-            if self.moves <= 0:
+            if self.spent >= end:
                 return None
-            self.moves -= 1
-            draw = int(self._random.integers(2**20))
+            self.spent += 1
+            draw = self._random.getrandbits(30)
             offer = cost + self._noise[draw % 1024 :][:count]
             if last_out >= 0 and count > len(members) + 1:
                 offer[last_out] = _TAKEN
@@ -63,15 +72,12 @@ class Search:
 
             members[members.index(last_out)] = last_in
             cost -= rows.pop(last_out)
-            rows[last_in] = row = self._burden(last_in, threshold)
+            rows[last_in] = row = self._burdens([last_in], threshold)[0]
             cost += row
             cost[last_out] -= _TAKEN
             cost[last_in] += _TAKEN
             clashes = [pair for pair in clashes if last_out not in pair]
-            if cost[last_in] > _TAKEN:
-                clashes += [
-                    (last_in, members[at]) for at in row.take(members).nonzero()[0].tolist()
-                ]
+            clashes += [(last_in, members[at]) for at in row.take(members).nonzero()[0].tolist()]
             for pair in clashes:
                 for a, b in (pair, pair[::-1]):
                     weights = self._weights.setdefault(a, {})
@@ -80,11 +86,13 @@ class Search:
                     cost[b] += 1
         return members
 
-    def _burden(self, member: int, threshold: float) -> Floats:
-        """What a member adds to the cost of each candidate."""
-        burden: Floats = (self._table.row(member) <= threshold).astype(np.float32)
-        burden[member] = 0
-        for other, weight in self._weights.get(member, {}).items():
-            if burden[other]:
-                burden[other] += weight
-        return burden
+    def _burdens(self, members: list[int], threshold: float) -> Floats:
+        """What each member adds to the cost of each candidate."""
+        burdens = np.empty((len(members), len(self._table)), np.float32)
+        for member, burden in zip(members, burdens, strict=True):
+            np.less_equal(self._table.row(member), threshold, out=burden)
+            burden[member] = 0
+            for other, weight in self._weights.get(member, {}).items():
+                if burden[other]:
+                    burden[other] += weight
+        return burdens

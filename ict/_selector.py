@@ -64,7 +64,7 @@ class Selector:
             if self._table:
                 table.inherit(self._table)
             self._table = table if len(slots) >= SMALL else None
-            chosen, plain, cover, radius = self._pick(tree, table, k, level)
+            chosen, plain, cover, radius = self._pick(tree, table, k, level, resolution)
         if k > 1:
             spread = self._diversity(tree, chosen)
             safely = 1 + metric.rounding(store.points)
@@ -81,7 +81,7 @@ class Selector:
         return Selection(list(self.members), spread, bound, level, added, removed)
 
     def _pick(
-        self, tree: Tree, table: Table, k: int, level: int | None
+        self, tree: Tree, table: Table, k: int, level: int | None, resolution: float
     ) -> tuple[Ints, Ints, float, float]:
         """The chosen and the plain set, and the two radii of a greedy pass over the nodes."""
         options, store, metric = self._options, tree.store, tree.metric
@@ -102,7 +102,8 @@ class Selector:
 
         if options.strategy == "stable":
             bar = metric.from_user((1 - options.tolerance) * metric.to_user(cover))
-            plain = stable(table, candidates(store.find(self.plain)), greedy, bar, options.seed)
+            held = candidates(store.find(self.plain))
+            plain = stable(table, held, greedy, bar, resolution, options.seed)
         elif level is None or len(nodes) < k or k == 1:
             plain = greedy
         else:

@@ -11,10 +11,9 @@ from ict._input import as_points
 from ict._metrics import Distance, Metric, resolve
 from ict._options import whole
 from ict._scan import Scanner, diversity
-from ict._search import Search
 from ict._selector import Selection
-from ict._table import Table
-from ict._types import Floats, Id, Ints
+from ict._types import Floats, Id
+from ict._zoom import best_set
 
 _METHODS = ("search", "gmm", "batch")
 
@@ -53,7 +52,7 @@ def select(
         gap = diversity(space, points[picks])
         bound = space.to_user(max(gap, upper_bound(space, k, gap, np.inf)))
         if method == "search" and gap > 0 and k < len(points):
-            picks = _search(space, points, picks, seed)
+            picks = best_set(space, points, picks, seed)
             gap = diversity(space, points[picks])
         elif method == "batch" and gap:
             level = int(np.ceil(np.log2(gap))) - 1
@@ -80,8 +79,3 @@ def _far_end(metric: Metric, points: Floats) -> int:
         scanner.scan(points[at : at + step], targets[at:]) for at in range(0, len(points), step)
     )
     return int(np.concatenate([scan.lower.max(axis=1) for scan in blocks]).argmax())
-
-
-def _search(metric: Metric, points: Floats, picks: Ints, seed: int) -> Ints:
-    table = Table(metric, points, np.arange(len(points)))
-    return np.array(Search(table, 5000, seed).improve(picks.tolist()))

@@ -6,6 +6,7 @@ scores  (capacity,)
 """
 
 from collections.abc import Iterable
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -27,7 +28,7 @@ def grow(array: NDArray[Any], rows: int, fill: float) -> None:
 
 
 class Store:
-    __slots__ = ("_clock", "_free", "ages", "ids", "points", "scores", "slots")
+    __slots__ = ("_free", "ages", "clock", "ids", "points", "scores", "slots")
 
     def __init__(self, dimension: int) -> None:
         self.points: Floats = np.empty((0, dimension), np.float32)
@@ -36,7 +37,7 @@ class Store:
         self.ids: list[Id] = []  # by slot
         self.slots: dict[Id, int] = {}  # oldest first
         self._free: list[int] = []
-        self._clock = 0
+        self.clock = 0
 
     def __len__(self) -> int:
         return len(self.slots)
@@ -50,6 +51,11 @@ class Store:
 
     def by_age(self, slots: Ints) -> Ints:
         return slots[np.argsort(self.ages[slots])]
+
+    def since(self, clock: int) -> Ints:
+        """The live items that came after `self.clock` read this, oldest first. Costs that many."""
+        slots = np.fromiter(islice(reversed(self.slots.values()), self.clock - clock), np.int64)
+        return slots[self.ages[slots] >= clock][::-1]
 
     def stage(
         self, ids: Iterable[Id], adds: Iterable[bool], points: Floats, scores: Floats | float
@@ -93,7 +99,7 @@ class Store:
         del self._free[-count:]
         rows = np.array(slots)
         self.points[rows] = points
-        self.ages[rows] = np.arange(self._clock, self._clock + count)
+        self.ages[rows] = np.arange(self.clock, self.clock + count)
         self.scores[rows] = scores
-        self._clock += count
+        self.clock += count
         return slots

@@ -31,7 +31,7 @@ from ict._types import NO_SLOTS, Ints, Mask
 _ABSENT = -1  # not in the tree
 _LOOSE = -2  # in the tree, and waiting for a node
 _BATCH = 2048
-_GROUP = 256  # a batch while r is 0, when all its items are scanned against each other
+_FIELD = 256  # items in a contest, about
 _ORPHANS = 16_384  # leaves whose nodes go in one batch, unless they all have the same
 _REFINE_SAMPLE = 32  # leaves to promote from, in budgets
 SMALL = 200  # a tree with fewer nodes keeps no caches, since a worker may hold very many
@@ -44,6 +44,7 @@ class Tree:
         "_index",
         "_most",
         "_owners",
+        "_stride",
         "layers",
         "metric",
         "resolution",
@@ -60,6 +61,7 @@ class Tree:
         self._fewest, self._most = max(k, 3 * self._budget // 4), 2 * self._budget
         self._owners: Ints = np.empty(0, np.int32)
         self._index: NodeIndex | None = None
+        self._stride = _FIELD
 
     def update(self, steps: Ints) -> None:
         """Takes the steps of `Store.stage`. An add costs a scan of the nodes; a leaf goes free."""
@@ -105,12 +107,14 @@ class Tree:
         those are settled together, and only the few other steps need to run in order.
         """
         owners = self._owners
-        steps, doomed, leaves = self._portion(steps[: _BATCH if self.resolution else _GROUP])
+        steps, doomed, leaves = self._portion(steps[: self._stride])
         adds = steps >= 0
         slots = np.where(adds, steps, ~steps)
         before = owners[slots]
         exposed = self._shelter(np.concatenate([slots[adds], leaves]), doomed)
         taken = len(steps)
+        # A contest costs the square of its size, so batches shrink while many items are exposed.
+        self._stride = max(_FIELD, min(_BATCH, _FIELD * taken // (len(exposed) + 1)))
         if len(exposed) or len(doomed):
             taken = self._contest(slots, adds, exposed, doomed)
         owners[slots[:taken][~adds[:taken]]] = _ABSENT

@@ -29,7 +29,8 @@ Rejection = tuple[Receipt, BadEvent]
 class Shard:
     def __init__(self, options: Options, number: int = 0, shards: int = 1) -> None:
         self._options, self._number = options, number
-        self._shape = options.k, options.nodes, options.relevance > 0  # decides the candidates
+        # What decides the candidates.
+        self._shape = options.k, options.nodes, options.relevance > 0, options.strategy == "stable"
         self._newest = options.newest and math.ceil(options.newest / shards)
         self.window = TimeWindow(options.seconds) if options.seconds else None
         self.journal: Journal = {}
