@@ -13,7 +13,7 @@ from benchmarks.section import start
 
 SECTIONS = (
     *("machine", "windows", "optima", "relevance", "steps", "faiss_filter", "gmm", "scale"),
-    *("pools", "merger", "worker"),
+    *("merger", "two_workers", "worker", "latency", "pools"),
 )
 PAGE = Path(__file__).parent.parent / "docs" / "performance.md"
 

@@ -107,7 +107,8 @@ class _Flat:
 
     def __init__(self, points: Floats, picks: int) -> None:
         kind = np.float32 if picks <= 128 else np.float64  # later picks lie too close for float32
-        self._columns = columns = np.empty((points.shape[1] + 2, len(points)), kind)
+        columns: Floats = np.empty((points.shape[1] + 2, len(points)), kind)
+        self._columns = columns
         centre = points[:: len(points) // 128 + 1].mean(axis=0, keepdims=True).T
         scale = 1 / max(float(points.max()), -float(points.min()), 1e-150)
         for part in _parts(len(points), _CACHED // len(columns)):
@@ -118,7 +119,7 @@ class _Flat:
         columns[-1] = 1
         share, floor = worst_rounding(columns.T)
         self.doubt = 4 * share * float(columns[-2].max()) + 2 * floor
-        self._lift = np.diag(np.array([-2] * points.shape[1] + [0, 0], kind))
+        self._lift: Floats = np.diag(np.array([-2] * points.shape[1] + [0, 0], kind))
         self._lift[-1, -2] = self._lift[-2, -1] = 1
 
     def of(self, rows: Ints | None) -> _Field:

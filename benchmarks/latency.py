@@ -1,0 +1,70 @@
+"""From a member's removal to its notification, while the worker runs at half of its full load."""
+
+import json
+import time
+from pathlib import Path
+
+import msgpack
+import numpy as np
+from confluent_kafka import OFFSET_END, Consumer, Producer, TopicPartition
+
+from benchmarks import data, kafka
+from benchmarks.section import ms, table
+from tests.deployment import Deployment, add, remove
+from tests.harness import QUIET, Broker
+
+REMOVALS = 300
+
+
+def probe(group: Deployment, source: data.Noisy, window: int, rate: float) -> list[float]:
+    """Slides the window at `rate` events a second, and removes one member at a time."""
+    client = {"bootstrap.servers": group.address} | QUIET
+    producer = Producer(client | {"partitioner": "murmur2_random"})
+    consumer = Consumer(client | {"group.id": "probe", "fetch.wait.max.ms": 5})
+    parts = group.partitions(group.sets)
+    consumer.assign([TopicPartition(at.topic, at.partition, OFFSET_END) for at in parts])
+
+    def send(event: dict) -> None:
+        producer.produce(group.topic, msgpack.packb(event), str(event["id"]))
+
+    began, steps, target, sent, delays = time.monotonic(), 0, None, 0.0, []
+    while len(delays) < REMOVALS:
+        for vector in source.take(int((time.monotonic() - began) * rate / 2) - steps):
+            send(add(2 * window + steps, vector))
+            send(remove(window + steps))
+            steps += 1
+        producer.poll(0)
+        if record := consumer.poll(0.005):
+            members = [item["id"] for item in json.loads(record.value())["items"]]
+            if target and target not in members:
+                delays.append(time.monotonic() - sent)
+                target = None
+            if not target:
+                target, sent = max(members, key=int), time.monotonic()
+                send(remove(target))
+    consumer.close()
+    producer.flush()
+    return delays
+
+
+def measure(broker: Broker, source: data.Noisy, window: int) -> list[str]:
+    def turnover():
+        for id, vector in enumerate(v for _ in range(window // 500) for v in source.take(1000)):
+            yield add(id, vector)
+            if id >= window:
+                yield remove(id - window)
+
+    with kafka.group(broker, 4) as group:
+        group.send(turnover())
+        _, took = kafka.consume(group)
+        group.settle()
+        rate = 3 * window / took / 2
+        median, slow = np.percentile(probe(group, source, window, rate), [50, 99])
+    return [f"{window:,}", f"{rate:,.0f}", ms(median), ms(slow)]
+
+
+def run(folder: Path) -> str:
+    source = data.Noisy(data.headlines(folder).vectors)
+    with kafka.broker() as broker:
+        rows = [measure(broker, source, window) for window in (50_000, 400_000)]
+    return table(["Live items", "Events/s", "Median", "99th percentile"], rows)

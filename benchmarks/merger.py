@@ -1,0 +1,55 @@
+"""What one pool's merger costs as its shards grow in number, for the sizing guide."""
+
+from pathlib import Path
+
+from benchmarks import data
+from benchmarks.section import ms, seconds, table
+from ict._metrics import METRICS
+from ict._options import Options
+from stream.merger import Merger
+from stream.shard import Shard
+
+WINDOW, STEPS, REFRESHES = 20_000, 100, 40  # the first two are for each shard
+
+
+def measure(source: data.Noisy, count: int) -> list[str]:
+    options = Options(50, METRICS["cosine"])
+    shards, merger = [Shard(options, at, count) for at in range(count)], Merger(options)
+
+    def step(start: int, stop: int) -> list:
+        summaries = []
+        for at, shard in enumerate(shards):
+            ids = [f"{at}-{serial}" for serial in range(start, stop)]
+            gone = [f"{at}-{serial}" for serial in range(max(start - WINDOW, 0), stop - WINDOW)]
+            events = data.additions(ids, source.take(len(ids))) + data.removals(gone)
+            shard.apply(events, [""] * len(events), str)
+            summaries += shard.summarise()
+            shard.journal.clear()
+        return summaries
+
+    def apply(summaries: list) -> None:
+        for summary in summaries:
+            merger.apply(summary)
+        merger.journal.clear()
+
+    for start in range(
+        0, 2 * WINDOW, WINDOW // 2
+    ):  # a full turnover, so that nodes are of all ages
+        apply(step(start, start + WINDOW // 2))
+    merger.refresh()
+    changes, applying, selecting = 0, 0.0, 0.0
+    for start in range(2 * WINDOW, 2 * WINDOW + REFRESHES * STEPS, STEPS):
+        summaries = step(start, start + STEPS)
+        changes += sum(len(summary.changes) for summary in summaries)
+        applying += seconds(apply, summaries)
+        selecting += seconds(merger.refresh)
+    (union,) = merger.feeds["default"].unions.values()
+    turnovers = count * REFRESHES * STEPS / WINDOW
+    figures = f"{len(union.store):,}", f"{changes / turnovers:,.0f}"
+    return [str(count), *figures, ms(applying / changes), ms(selecting / REFRESHES)]
+
+
+def run(folder: Path) -> str:
+    source = data.Noisy(data.headlines(folder).vectors)
+    header = ["Shards", "Candidates", "Changes a shard's turnover", "A change", "A selection"]
+    return table(header, [measure(source, count) for count in (1, 4, 16, 32)])
