@@ -29,7 +29,7 @@ def compare(source: data.Data, scores: np.ndarray, k: int, shards: int) -> list[
     for weight in WEIGHTS:
         picks = peers.mmr(points.astype(np.float32), k, worth.astype(np.float32), weight)
         spread = METRICS[source.metric].to_user(peers.diversity(points[picks]))
-        chosen = ours(source, scores, k, float(np.clip(1.0001 - spread / plain, 1e-9, 1)), shards)
+        chosen = ours(source, scores, k, float(np.clip(1.0005 - spread / plain, 1e-9, 1)), shards)
         total = worth[[int(id) for id in chosen.items]].sum() / worth[picks].sum()
         short = chosen.diversity < 0.999 * spread
         cells.append(f"{total:.3f}" + short * f", at {chosen.diversity / spread:.0%} diversity")

@@ -43,11 +43,11 @@ def measure(broker: Broker, source: data.Noisy, form: str, count: int) -> dict[s
             group.send((str(map["id"]), orjson.dumps(map, option=as_list)) for map in maps)
         unpack = msgpack.unpackb if form == "msgpack" else orjson.loads
         plain = min(asyncio.run(bare(group, count, unpack)) for _ in range(3))
-        worker, took = kafka.consume(group, "--k", 50)
+        worker, took = kafka.consume(group)
         group.settle()
         memory = kafka.peak_memory(worker) - 4 * source.take(1).size * count
         worker.stop()
-        again = group.worker("--metric", "cosine", "--k", 50, "--session-timeout", 10).ready()
+        again = group.worker("--metric", "cosine", "--session-timeout", 10).ready()
         restore = max(line["seconds"] for line in again.logged("restored"))
         return {
             "Events/s, the worker": f"{count / took:,.0f}",
@@ -62,7 +62,7 @@ def measure(broker: Broker, source: data.Noisy, form: str, count: int) -> dict[s
 
 def run(folder: Path) -> str:
     source = data.Noisy(data.headlines(folder).vectors)
-    runs = [("msgpack", 200_000), ("msgpack", 600_000), ("JSON", 200_000)]
+    runs = [("msgpack", 200_000), ("msgpack", 600_000), ("JSON", 100_000)]
     with kafka.broker() as broker:
         measure(broker, source, "msgpack", 50_000)  # warms the broker up
         columns = [measure(broker, source, *run) for run in runs]

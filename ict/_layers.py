@@ -18,13 +18,14 @@ breaks separation for small bases.)
 
 import math
 from collections.abc import Callable
+from itertools import repeat
 
 import numpy as np
 
 from ict._metrics import Metric
 from ict._scan import Scan
 from ict._store import Store, grow
-from ict._types import Floats, Ints
+from ict._types import NO_SLOTS, Floats, Ints
 
 _GROUP = 256  # new nodes a scan
 _SIBLINGS = 8  # children a scan
@@ -74,17 +75,25 @@ class Layers:
             group = steps[start : start + _GROUP]
             entering, position = group[group >= 0], self.count
             self._extend(entering)
-            if len(entering):
-                lower, slack, stretch = scan(entering)
-                rows = zip(lower, slack.tolist(), strict=True)
+            rows = _Rows(scan)
+            rows.measure(np.concatenate([entering, self._orphans(~group[group < 0])]))
             for step in group.tolist():
                 if step < 0:
-                    self._remove(~step, scan)
+                    self._remove(~step, rows)
                 else:
-                    self._attach(position, *next(rows), stretch)
+                    self._attach(position, *rows.of(step))
                     position += 1
             if len(entering) < len(group):
                 self._compact()
+
+    def _orphans(self, going: Ints) -> Ints:
+        """Some of the children that will need a row, since one product beats many passes."""
+        if len(going) < 2:
+            return NO_SLOTS
+        parents = self._parents[: self.count]
+        children = np.flatnonzero(np.isin(parents, going))
+        _, family, sizes = np.unique(parents[children], return_inverse=True, return_counts=True)
+        return self._nodes[children[sizes[family] <= _SIBLINGS]]
 
     def _extend(self, slots: Ints) -> None:
         fresh = slice(self.count, self.count + len(slots))
@@ -103,7 +112,7 @@ class Layers:
         for array in (self._nodes, self._parents, self._tops, self._reach):
             array[gaps] = array[self.count + last]
 
-    def _remove(self, slot: int, scan: Callable[[Ints], Scan]) -> None:
+    def _remove(self, slot: int, rows: "_Rows") -> None:
         """The children re-attach, highest first, and keep their level or rise.
 
         Among equals the youngest comes first. In a window it lives longest, and the oldest would be
@@ -116,10 +125,10 @@ class Layers:
             children = children[np.lexsort((-self._store.ages[nodes[children]], -tops[children]))]
         while len(children):
             group, children = children[:_SIBLINGS], children[_SIBLINGS:]
-            lower, slack, stretch = scan(nodes[group])
-            for child, row, doubt in zip(group.tolist(), lower, slack.tolist(), strict=True):
-                row[tops <= tops[child]] = np.nan
-                self._attach(child, row, doubt, stretch)
+            rows.measure(nodes[group])
+            for child in group.tolist():
+                lower, slack, stretch = rows.of(int(nodes[child]))
+                self._attach(child, np.where(tops > tops[child], lower, np.nan), slack, stretch)
             if len(children):
                 children = self._adopt(int(group[tops[group].argmax()]), children)
 
@@ -187,3 +196,18 @@ class Layers:
                 or distances[parent] > self.base ** (int(tops[at]) + 1)
             ):
                 raise AssertionError(f"covering is broken at node {id!r}")
+
+
+class _Rows:
+    """Rows of a scan, by slot."""
+
+    def __init__(self, scan: Callable[[Ints], Scan]) -> None:
+        self._scan = scan
+        self._rows: dict[int, tuple[Floats, float, float]] = {}
+        self.of = self._rows.__getitem__
+
+    def measure(self, slots: Ints) -> None:
+        if missing := [slot for slot in slots.tolist() if slot not in self._rows]:
+            lower, slack, stretch = self._scan(np.array(missing))
+            rows = zip(lower, slack.tolist(), repeat(stretch))
+            self._rows.update(zip(missing, rows, strict=True))

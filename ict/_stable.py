@@ -27,7 +27,7 @@ def stable(
         return members
     search = Search(table, seed)
     if not members:
-        return search.improve(greedy, min(2000, 4 * len(table)))
+        return search.improve(greedy, min(2000, 2 * k + len(table) ** 2 // 64))
 
     # A new member costs one change now, and every member costs one when it goes.
     price = np.linspace(1, 0, len(table), dtype=np.float32)
