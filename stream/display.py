@@ -1,9 +1,10 @@
 """Notifications for a terminal. Users' text stays text: no markup, and no control characters."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from rich import box
+from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
@@ -16,6 +17,16 @@ def printable(text: str) -> str:
 
 def figure(value: float | None) -> str:
     return "-" if value is None else f"{value:,.0f}" if value >= 1000 else f"{value:.4g}"
+
+
+def print_rows(rows: Sequence[Sequence[str]]) -> None:
+    """A table of our own figures, which is never cut to the terminal's width."""
+    table = Table(rows[0][0], box=box.SIMPLE_HEAD, padding=0, show_edge=False)
+    for heading in rows[0][1:]:
+        table.add_column(f" {heading}", justify="right")
+    for row in rows[1:]:
+        table.add_row(*row)
+    Console(width=200).print(table)
 
 
 def sets_table(notes: Iterable[dict[str, Any]]) -> Table:

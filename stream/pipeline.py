@@ -15,6 +15,7 @@ from stream.shard import Receipt, Rejection, Shard
 
 class Pipeline:
     def __init__(self, options: Options, shards: int = 1, only_changes: bool = False) -> None:
+        self.options = options
         self.shards = [Shard(options, number, shards) for number in range(shards)]
         self.merger = Merger(options, only_changes)
         # The whole log's clock, so that items also expire on a shard that gets no events.

@@ -6,7 +6,8 @@ import sys
 import click
 
 from connectors.event import InputError
-from stream.cli.files import replay, select
+from stream.cli.evaluate import evaluate
+from stream.cli.files import demo, replay, select
 from stream.cli.kafka import produce, watch, worker
 
 
@@ -23,12 +24,14 @@ def ict() -> None:
     """
 
 
-for command in (worker, produce, watch, replay, select):
+for command in (demo, worker, produce, watch, replay, evaluate, select):
     ict.add_command(command)
 
 
 def main() -> None:
     """Any failure that a user can mend is one line. Status 2 is a usage or input error."""
+    for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")  # their idle threads spin, and batches are small
     try:
         ict(standalone_mode=False)
     except click.exceptions.NoArgsIsHelpError as error:

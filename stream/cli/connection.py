@@ -1,9 +1,12 @@
 """The options of every command that talks to Kafka. Secrets are never options."""
 
+import logging
 import os
-from collections.abc import Coroutine
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING
 
 import click
 
@@ -11,8 +14,6 @@ from stream.cli.options import Values, group, option
 
 if TYPE_CHECKING:
     from connectors.kafka import Connection
-
-T = TypeVar("T")
 
 _FILE = click.Path(exists=True, dir_okay=False)
 
@@ -53,15 +54,20 @@ def to_connection(values: Values) -> "Connection":
     )
 
 
-def run(job: Coroutine[None, None, T]) -> T:
-    """For the commands that give up on an outage, with one line."""
-    import asyncio
-
+@contextmanager
+def giving_up() -> Iterator[None]:
+    """For the commands that end on an outage, with one line."""
     from connectors.kafka import Outage
-    from stream import logs
 
-    logs.configure("error")
+    logging.getLogger("aiokafka").setLevel(logging.CRITICAL)  # it would say the same many times
+    logging.getLogger("asyncio").setLevel(logging.CRITICAL)
     try:
-        return asyncio.run(job)
+        yield
     except Outage as error:
         raise click.ClickException(str(error)) from None
+
+
+def topic_name(context: click.Context, parameter: click.Parameter, name: str | None) -> str | None:
+    if name is not None and not re.fullmatch(r"[\w.-]{1,230}", name, re.ASCII):
+        raise click.BadParameter(f"{name!r}: use letters, digits, dots, dashes and underscores")
+    return name

@@ -1,7 +1,6 @@
 """The commands that talk to Kafka."""
 
 import os
-import re
 import sys
 from typing import Any
 
@@ -9,7 +8,7 @@ import click
 
 from connectors.event import InputError
 from stream.cli import options
-from stream.cli.connection import connection_options, run, to_connection
+from stream.cli.connection import connection_options, giving_up, to_connection, topic_name
 from stream.cli.options import COUNT, option, to_fields, to_options
 from stream.cli.source import Refusals, events_of
 
@@ -17,23 +16,19 @@ MAX_K = 500  # so that a set's ids fit one record
 _SECONDS = click.FloatRange(min=0)
 
 
-def _name(context: click.Context, parameter: click.Parameter, name: str) -> str:
-    if not re.fullmatch(r"[\w.-]{1,230}", name, re.ASCII):
-        raise click.BadParameter(f"{name!r}: use letters, digits, dots, dashes and underscores")
-    return name
+def _names(context: click.Context, parameter: click.Parameter, names: str) -> tuple[object, ...]:
+    return tuple({topic_name(context, parameter, name.strip()): None for name in names.split(",")})
 
 
-def _names(context: click.Context, parameter: click.Parameter, names: str) -> tuple[str, ...]:
-    return tuple({_name(context, parameter, name.strip()): None for name in names.split(",")})
-
-
-_NOTIFICATIONS = option("--notifications", "Topic of the sets.", required=True, callback=_name)
+_NOTIFICATIONS = option("--notifications", "Topic of the sets.", required=True, callback=topic_name)
 
 
 @click.command()
 @option("--topics", "Topics of events, separated by commas.", required=True, callback=_names)
 @_NOTIFICATIONS
-@option("--group", "Consumer group, and prefix of its own topics.", default="ict", callback=_name)
+@option(
+    "--group", "Consumer group, and prefix of its own topics.", default="ict", callback=topic_name
+)
 @options.engine_options
 @options.ONLY_CHANGES
 @option("--format", "Of notifications.", type=click.Choice(["json", "msgpack"]), default="json")
@@ -57,8 +52,6 @@ def worker(http_host: str, http_port: int | None, log_level: str, **values: Any)
     Example:
       ict worker --bootstrap 127.0.0.1:9092 --topics items --notifications sets --group feed
     """
-    for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
-        os.environ.setdefault(variable, "1")  # their idle threads spin, and batches are small
     import asyncio
     import gc
 
@@ -98,7 +91,7 @@ def worker(http_host: str, http_port: int | None, log_level: str, **values: Any)
 
 @click.command()
 @click.argument("file")
-@option("--topic", "Where the events go.", required=True, callback=_name)
+@option("--topic", "Where the events go.", required=True, callback=topic_name)
 @option("--partitions", "Create the topic with so many, if it is missing.", type=COUNT)
 @option("--rate", "Events a second, at most.", type=click.FloatRange(min=0, min_open=True))
 @options.file_options
@@ -114,11 +107,14 @@ def produce(
     Example:
       ict produce events.jsonl --bootstrap 127.0.0.1:9092 --topic items --partitions 4
     """
+    import asyncio
+
     from stream.produce import produce
 
     refuse = Refusals()
     events = (event for _, event in events_of(file, values, refuse))
-    sent = run(produce(to_connection(values), topic, events, partitions, rate))
+    with giving_up():
+        sent = asyncio.run(produce(to_connection(values), topic, events, partitions, rate))
     click.echo(f"sent {sent:,} events to {topic}", err=True)
     refuse.finish()
 
@@ -136,6 +132,9 @@ def watch(notifications: str, once: bool, **values: Any) -> None:
     Example:
       ict watch --bootstrap 127.0.0.1:9092 --notifications sets
     """
+    import asyncio
+
     from stream.watch import watch
 
-    run(watch(to_connection(values), notifications, once))
+    with giving_up():
+        asyncio.run(watch(to_connection(values), notifications, once))

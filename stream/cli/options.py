@@ -1,7 +1,10 @@
 """The groups of options that commands share, each ending in one object."""
 
+import os
 from collections.abc import Callable
 from dataclasses import fields as dataclass_fields
+from importlib.util import find_spec
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
@@ -34,6 +37,23 @@ def group(*options: Callable[[Any], Any]) -> Callable[[F], F]:
     return apply
 
 
+class OutputFile(click.Path):
+    """Refused at once if it cannot be written, and not after the work."""
+
+    def __init__(self) -> None:
+        super().__init__(dir_okay=False, writable=True, path_type=Path)
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> Any:
+        if not os.access(Path(value).parent, os.W_OK):
+            self.fail(f"there is no folder to write {value} in", param, ctx)
+        return super().convert(value, param, ctx)
+
+
+def need(extra: str, *modules: str) -> None:
+    if not all(map(find_spec, modules)):
+        raise click.UsageError(f"this needs the {extra} extra: pip install 'ict-stream[{extra}]'")
+
+
 K = option("--k", "Items in a set.", type=COUNT, default=10)
 METRIC = option(
     "--metric", "How far apart two vectors are.", type=click.Choice(METRICS), default="euclidean"
@@ -55,6 +75,7 @@ RELEVANCE = option(
     default=0.0,
 )
 WINDOW = option("--window", "Keep the newest items: a count (5000) or a duration (24h).")
+EVERY = option("--every", "Events between two refreshes.", type=COUNT, default=100)
 ONLY_CHANGES = option(
     "--only-changes", "Notify only when the set or its data changes.", is_flag=True
 )

@@ -1,7 +1,7 @@
 """A command's input file, and the report of its bad rows."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import click
 
@@ -32,6 +32,12 @@ def events_of(path: str, values: Values, refuse: Refusals) -> Iterator[tuple[str
     rows = read_events(
         path, to_fields(values), model=values["model"], encoding=values["encoding"], progress=True
     )
+    return good(rows, refuse)
+
+
+def good(
+    rows: Iterable[tuple[str, Event | BadEvent]], refuse: Refusals
+) -> Iterator[tuple[str, Event]]:
     for place, row in rows:
         if isinstance(row, BadEvent):
             refuse(place, row)

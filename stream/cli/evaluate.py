@@ -1,0 +1,96 @@
+"""The command that compares settings."""
+
+import sys
+from collections.abc import Callable
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import click
+
+from connectors.event import BadEvent
+from stream.cli import options
+from stream.cli.connection import connection_options, giving_up, to_connection, topic_name
+from stream.cli.options import COUNT, OutputFile, need, option, to_fields, to_options
+from stream.cli.source import Refusals, events_of, good
+
+
+def _several(name: str, help: str, kind: Any, default: str) -> Callable[[Any], Any]:
+    def split(context: click.Context, parameter: click.Parameter, text: str) -> list[Any]:
+        values = (kind.convert(part.strip(), parameter, context) for part in text.split(","))
+        return list(dict.fromkeys(values))
+
+    return option(name, help, default=default, callback=split, metavar="A,B")
+
+
+def _time(context: click.Context, parameter: click.Parameter, text: str | None) -> float | None:
+    from connectors.times import to_seconds
+
+    try:
+        return None if text is None else max(0.0, to_seconds(text))
+    except BadEvent as error:
+        raise click.BadParameter(str(error)) from None
+
+
+@click.command()
+@click.argument("file", required=False)
+@options.group(
+    _several("--k", "Sizes of the set.", COUNT, "10"),
+    options.METRIC,
+    _several("--strategy", "To compare.", click.Choice(options.STRATEGIES), "stable,inherit"),
+    _several("--base", "Ratios between the tree's layers.", click.FLOAT, "2"),
+    _several("--shards", "Numbers of shards.", COUNT, "1"),
+    *(options.BUDGET, options.TOLERANCE, options.RELEVANCE, options.WINDOW, options.SEED),
+    *(options.EVERY, options.ONLY_CHANGES),
+)
+@option("--label-field", "Count the distinct values of this field in a set.", metavar="NAME")
+@option("--json", "Print JSON in place of the table.", is_flag=True)
+@option("--report", "Also write an HTML page; needs the report extra.", type=OutputFile())
+@options.file_options
+@option("--topic", "Read this topic in place of a file.", callback=topic_name)
+@option("--since", "Its first message's timestamp.", callback=_time, metavar="TIME")
+@option("--until", "The timestamp at which to stop.", callback=_time, metavar="TIME")
+@connection_options
+def evaluate(file: str | None, topic: str | None, report: Path | None, **values: Any) -> None:
+    """Compare settings on a log, beside greedy, a random pick and the newest items.
+
+    FILE may be - for standard input. A topic is only read: no group is joined.
+
+    \b
+    Example:
+      ict evaluate events.jsonl --k 5,10 --shards 1,4 --window 24h --report out.html
+    """
+    from connectors.notification import to_json
+    from stream.display import print_rows
+    from stream.evaluation.report import page, rows
+    from stream.evaluation.run import Evaluation
+
+    if not (file or topic):
+        raise click.UsageError("pass a FILE, or --topic")
+    if file and (values["since"], values["until"]) != (None, None):
+        raise click.UsageError("--since and --until are for --topic, not for a file")
+    if not file and values["text_field"]:
+        raise click.UsageError("--text-field is for a file; `ict produce` embeds text for a topic")
+    if report:
+        need("report", "matplotlib")
+    names = ("k", "strategy", "base", "shards")
+    variants = (dict(zip(names, one, strict=True)) for one in product(*(values[n] for n in names)))
+    settings = [(to_options(values | variant), variant["shards"]) for variant in variants]
+    refuse = Refusals()
+    with giving_up():
+        if file:
+            log = events_of(file, values, refuse)
+        else:
+            from connectors.kafka.recorded import read_recorded
+
+            source = to_connection(values), str(topic), to_fields(values)
+            log = good(read_recorded(*source, values["since"], values["until"]), refuse)
+        evaluation = Evaluation(settings, values["only_changes"], values["label_field"])
+        outcome = evaluation.run(log, values["every"], refuse)
+    if values["json"]:
+        sys.stdout.buffer.write(to_json(outcome) + b"\n")
+    else:
+        print_rows(rows(outcome["results"]))
+    if report:
+        report.write_text(page(Path(file).name if file else str(topic), outcome), encoding="utf-8")
+    refuse.finish()

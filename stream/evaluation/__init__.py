@@ -1,0 +1,1 @@
+"""`ict evaluate`: one log through several settings at once, beside three plain baselines."""
