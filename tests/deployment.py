@@ -7,9 +7,9 @@ import msgpack
 import numpy as np
 from confluent_kafka import (
     Consumer,
-    ConsumerGroupTopicPartitions,
     IsolationLevel,
     KafkaError,
+    KafkaException,
     Producer,
     TopicPartition,
 )
@@ -33,6 +33,8 @@ class Deployment:
         self.topic, self.sets = f"{self.group}-items", f"{self.group}-sets"
         self._client = {"bootstrap.servers": address} | QUIET
         self.admin = AdminClient(self._client)
+        asking = {"enable.auto.commit": False, "isolation.level": "read_uncommitted"}
+        self._asker = Consumer(self._client | asking | {"group.id": self.group})
         self.inputs, self.workers = [], []
 
     def create(self, partitions, topic=None, **config):
@@ -86,11 +88,13 @@ class Deployment:
         return {(at.topic, at.partition): future.result().offset for at, future in found.items()}
 
     def committed(self):
-        found = self.admin.list_consumer_group_offsets([ConsumerGroupTopicPartitions(self.group)])
-        return {
-            (at.topic, at.partition): at.offset
-            for at in found[self.group].result().topic_partitions
-        }
+        """Through a consumer that never joins: the admin client crashes on a new coordinator."""
+        topics = [*self.inputs, f"{self.group}.forward", f"{self.group}.summary"]
+        try:
+            found = self._asker.committed([at for t in topics for at in self.partitions(t)], 30)
+        except KafkaException:  # the coordinator is moving or loading
+            return {}
+        return {(at.topic, at.partition): at.offset for at in found if at.offset >= 0}
 
     def settle(self, seconds=120):
         """Waits until the group has committed all its input, and all that this caused."""
@@ -159,3 +163,4 @@ class Deployment:
     def __exit__(self, *error):
         for worker in self.workers:
             worker.kill()
+        self._asker.close()

@@ -51,14 +51,14 @@ class Broker:
     """`deploy/kafka/run`. `settings` are `KEY=VALUE`."""
 
     def __init__(self, folder, *settings, port=None):
-        self.folder, self.port, self._controller = Path(folder), port or free_port(), free_port()
+        self.folder, self.port, self.controller = Path(folder), port or free_port(), free_port()
         self.address = f"127.0.0.1:{self.port}"
-        self._settings = settings
+        self.settings = settings
 
     def start(self):
         command = [ROOT / "deploy/kafka/run", "--port", self.port, "--dir", self.folder]
-        command += ["--controller-port", self._controller]
-        command += [part for setting in self._settings for part in ("--set", setting)]
+        command += ["--controller-port", self.controller]
+        command += [part for setting in self.settings for part in ("--set", setting)]
         self.folder.mkdir(parents=True, exist_ok=True)
         with (self.folder / "broker.log").open("a") as log:
             self.process = subprocess.Popen(list(map(str, command)), stdout=log, stderr=log)
@@ -86,23 +86,11 @@ class Broker:
         self.kill()
 
 
-class Worker:
-    """`ict worker`, with its log in a file and its HTTP port open."""
+class Probed:
+    """A worker's HTTP port."""
 
-    def __init__(self, log, *arguments, program=ICT, **variables):
-        self.port, self._log = free_port(), Path(log)
-        command = [*program, "worker", "--http-port", self.port, *arguments]
-        with self._log.open("w") as file:
-            self.process = subprocess.Popen(
-                list(map(str, command)), env=environment(**variables), stderr=file
-            )
-
-    def log(self):
-        return self._log.read_text()
-
-    def logged(self, event):
-        lines = [json.loads(line) for line in self.log().splitlines(True) if line.endswith("\n")]
-        return [line for line in lines if line["event"] == event]
+    def __init__(self, port):
+        self.port = port
 
     def get(self, path):
         """Status and body; 0 if nothing listens."""
@@ -119,6 +107,26 @@ class Worker:
         """The sum of the samples that start with `name`."""
         lines = self.get("/metrics")[1].splitlines()
         return sum(float(line.rpartition(" ")[2]) for line in lines if line.startswith(name))
+
+
+class Worker(Probed):
+    """`ict worker`, with its log in a file and its HTTP port open."""
+
+    def __init__(self, log, *arguments, program=ICT, **variables):
+        super().__init__(free_port())
+        self._log = Path(log)
+        command = [*program, "worker", "--http-port", self.port, *arguments]
+        with self._log.open("w") as file:
+            self.process = subprocess.Popen(
+                list(map(str, command)), env=environment(**variables), stderr=file
+            )
+
+    def log(self):
+        return self._log.read_text()
+
+    def logged(self, event):
+        lines = [json.loads(line) for line in self.log().splitlines(True) if line.endswith("\n")]
+        return [line for line in lines if line["event"] == event]
 
     def ready(self):
         def is_ready():

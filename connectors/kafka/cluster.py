@@ -12,7 +12,8 @@ from aiokafka.protocol.metadata import MetadataRequest
 
 from connectors.event import InputError
 from connectors.kafka.connection import Connection
-from connectors.kafka.errors import attempt, check, close
+from connectors.kafka.diagnosis import diagnose
+from connectors.kafka.errors import Outage, attempt, check, close
 from connectors.kafka.records import Partition
 
 _DEADLINE = 10.0
@@ -27,8 +28,11 @@ class Cluster:
     async def open(connection: Connection) -> AsyncIterator["Cluster"]:
         admin = AIOKafkaAdminClient(**connection.arguments())
         try:
-            async with attempt(f"reach a broker at {connection.bootstrap}", _DEADLINE):
-                await admin.start()
+            try:
+                async with attempt("start", _DEADLINE):
+                    await admin.start()
+            except Outage:
+                raise await diagnose(connection) from None
             yield Cluster(admin)
         finally:
             await close(asyncio.ensure_future(admin.close()))

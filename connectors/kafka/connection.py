@@ -40,8 +40,14 @@ class Connection:
             return None
         try:
             context = ssl.create_default_context(cafile=self.tls_ca)
-            if self.tls_cert:
+        except OSError:
+            raise InputError(f"--tls-ca {self.tls_ca} holds no PEM certificate") from None
+        if self.tls_cert:
+            try:
                 context.load_cert_chain(self.tls_cert, self.tls_key, self.tls_key_password or "")
-        except OSError as error:
-            raise InputError(f"cannot load the TLS files: {error}") from None
+            except OSError:
+                raise InputError(
+                    f"cannot load --tls-cert {self.tls_cert}: it must be PEM, with its key in it "
+                    "or in --tls-key, and the key's passphrase in ICT_TLS_KEY_PASSWORD"
+                ) from None
         return context

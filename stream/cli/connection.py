@@ -17,12 +17,22 @@ if TYPE_CHECKING:
 
 _FILE = click.Path(exists=True, dir_okay=False)
 
+
+def _brokers(context: click.Context, parameter: click.Parameter, text: str) -> str:
+    for address in text.split(","):
+        match = re.fullmatch(r"(?:\w[\w.-]*|\[[\da-fA-F:.]+\])(?::(\d{1,5}))?", address.strip())
+        if not match or int(match[1] or 0) > 65535:
+            raise click.BadParameter("each broker must be HOST:PORT")  # a URL might hold a secret
+    return text
+
+
 connection_options = group(
     option(
         "--bootstrap",
         "Brokers, separated by commas.",
         default="127.0.0.1:9092",
         metavar="HOST:PORT",
+        callback=_brokers,
     ),
     option("--tls", "Use TLS; the next two imply it.", is_flag=True),
     option("--tls-ca", "Authorities to trust instead of the system's.", type=_FILE),

@@ -43,7 +43,8 @@ class Worker:
             asyncio.get_running_loop().add_signal_handler(number, self._stop.set)
         self._spawn(self._start())
         await self._stop.wait()
-        log.info("stopping")
+        if not self._error:
+            log.info("stopping")
         for task in self._all_tasks():
             task.stop()
         if self._tasks:

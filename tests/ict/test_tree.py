@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import ict
-from ict import _faiss, _index
+from ict import _faiss, _index, _layers, _tree
 from tests.ict.reference import PlainTree, chebyshev, random_vectors
 
 
@@ -49,9 +49,12 @@ SHAPES = {
 
 
 @pytest.mark.parametrize("shape", SHAPES)
-@pytest.mark.parametrize(("budget", "base"), [(5, 2), (8, 1.3), (None, 2)])
+@pytest.mark.parametrize(("budget", "base"), [(5, 2), (8, 1.3), (None, 2), (None, 3)])
 def test_batches_give_the_nodes_of_one_item_at_a_time(shape, budget, base, monkeypatch):
     monkeypatch.setattr(_index, "_FILTER_PAIRS", 1)
+    if base != 2:  # the paths for large pools
+        monkeypatch.setattr(_tree, "_ORPHANS", 6)
+        monkeypatch.setattr(_layers, "_SIBLINGS", 1)
     random = np.random.default_rng(2)
     pool, plain = ict.Diversifier(4, budget=budget, base=base), PlainTree(4, budget, base)
     single = ict.Diversifier(4, budget=budget, base=base)

@@ -1,0 +1,1 @@
+worker: exec ict worker ${PORT:+--http-port "$PORT"}

@@ -1,0 +1,61 @@
+"""Why a broker cannot be reached. aiokafka only logs that, so this connects once more to see."""
+
+import asyncio
+import os
+import ssl
+
+from aiokafka import errors
+from aiokafka.conn import collect_hosts, create_conn
+from aiokafka.protocol.metadata import MetadataRequest
+
+from connectors.event import InputError
+from connectors.kafka.connection import Connection
+from connectors.kafka.errors import Outage
+
+
+async def diagnose(connection: Connection) -> Exception:
+    """An `InputError` where a person must act, and otherwise an `Outage`."""
+    arguments = connection.arguments()
+    hosts = collect_hosts(arguments.pop("bootstrap_servers"), randomize=False)
+    for _ in range(4):  # a broker that hangs up may do so before its TLS alert is read
+        causes = await asyncio.gather(*(_try(host, port, arguments) for host, port, _ in hosts))
+        for cause in causes:
+            if text := _refusal(connection, cause):
+                return InputError(f"cannot use the broker at {connection.bootstrap}: {text}")
+        if not isinstance(causes[0], errors.KafkaConnectionError | ConnectionResetError):
+            break
+    return Outage(f"cannot reach a broker at {connection.bootstrap}: {_trouble(causes[0])}")
+
+
+async def _try(host: str, port: int, arguments: dict[str, object]) -> BaseException | None:
+    try:
+        async with asyncio.timeout(4):
+            link = await create_conn(host, port, **arguments)
+            try:
+                await link.send(MetadataRequest([]))
+            finally:
+                link.close()
+    except (errors.KafkaError, OSError) as error:
+        return error.__cause__ if isinstance(error.__cause__, ssl.SSLError) else error
+    return None
+
+
+def _refusal(connection: Connection, cause: BaseException | None) -> str | None:
+    match cause:
+        case ssl.SSLCertVerificationError():
+            return f"its certificate is not trusted ({cause.verify_message}); see --tls-ca"
+        case ssl.SSLError() if "CERTIFICATE" in str(cause) or "UNKNOWN_CA" in str(cause):
+            return "it wants a client certificate that it trusts; see --tls-cert"
+        case errors.SaslAuthenticationFailed():
+            return f"it refused the password of user {connection.username!r}"
+        case errors.UnsupportedSaslMechanismError() | errors.IllegalSaslStateError():
+            return f"it does not offer --sasl {connection.sasl} on this port"
+    return None
+
+
+def _trouble(cause: BaseException | None) -> str:
+    if isinstance(cause, ConnectionRefusedError):
+        return os.strerror(cause.errno or 0).lower()
+    if isinstance(cause, errors.KafkaError | ssl.SSLError | ConnectionError):
+        return "it closed the connection; do --tls, --tls-cert and --sasl fit this port?"
+    return str(cause or "") or "no answer in time"

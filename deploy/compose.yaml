@@ -1,0 +1,66 @@
+# docker compose -f deploy/compose.yaml up --build -d
+# docker compose -f deploy/compose.yaml run --rm watch
+name: ict-stream
+
+x-ict: &ict
+  build: {context: .., dockerfile: deploy/Dockerfile}
+  environment:
+    ICT_BOOTSTRAP: kafka:9092
+    ICT_TOPIC: items
+    ICT_TOPICS: items
+    ICT_NOTIFICATIONS: sets
+    ICT_GROUP: demo
+    ICT_K: "8"
+    ICT_METRIC: haversine
+  depends_on:
+    topic: {condition: service_completed_successfully}
+
+services:
+  kafka:
+    image: apache/kafka:4.2.1
+    environment:
+      KAFKA_NODE_ID: "1"
+      KAFKA_PROCESS_ROLES: broker,controller
+      KAFKA_LISTENERS: PLAINTEXT://:9092,CONTROLLER://:9093
+      KAFKA_ADVERTISED_LISTENERS: PLAINTEXT://kafka:9092
+      KAFKA_CONTROLLER_LISTENER_NAMES: CONTROLLER
+      KAFKA_CONTROLLER_QUORUM_VOTERS: 1@localhost:9093
+      KAFKA_OFFSETS_TOPIC_REPLICATION_FACTOR: "1"
+      KAFKA_TRANSACTION_STATE_LOG_REPLICATION_FACTOR: "1"
+      KAFKA_TRANSACTION_STATE_LOG_MIN_ISR: "1"
+    healthcheck:
+      test: /opt/kafka/bin/kafka-broker-api-versions.sh --bootstrap-server localhost:9092
+      interval: 5s
+      timeout: 20s
+      retries: 20
+
+  topic:  # sends nothing, and so only creates the topic
+    <<: *ict
+    command: [produce, /dev/null, --partitions, "4"]
+    depends_on:
+      kafka: {condition: service_healthy}
+
+  worker:
+    <<: *ict
+    command: [worker]
+    deploy: {replicas: 2}
+    restart: unless-stopped
+    read_only: true
+    stop_grace_period: 15s
+    healthcheck:
+      test: [CMD, python, -c, "import urllib.request as u; u.urlopen('http://127.0.0.1:8080/readyz')"]
+      interval: 5s
+      start_period: 60s
+
+  feed:
+    <<: *ict
+    volumes: ["../examples/feed.py:/feed.py:ro"]
+    entrypoint: [sh, -c, "python /feed.py | ict produce - --rate 200"]
+    init: true
+
+  watch:
+    <<: *ict
+    command: [watch]
+    profiles: [watch]
+    depends_on:
+      worker: {condition: service_healthy}

@@ -1,0 +1,65 @@
+"""Records a new format version: `python -m tests.golden.record > tests/golden/vN.jsonl`.
+
+The sample is a group caught in mid-stream, with summaries and forwarded events yet to be read.
+"""
+
+import base64
+import json
+import tempfile
+from pathlib import Path
+
+from tests.deployment import Deployment, add, remove
+from tests.harness import Broker
+
+OPTIONS = ["--k", 3, "--budget", 4, "--relevance", 0.3, "--window", "520w"]
+START = 1_767_605_400
+
+
+def items(numbers, pool="default"):
+    return [
+        add(n, [n, n * n % 17], pool=pool, ts=START + n, score=n % 5, data={"n": n})
+        for n in numbers
+    ]
+
+
+def dump(group, name, skip=()):
+    records = group.records(group.sets if name == "notifications" else f"{group.group}.{name}")
+    for record in records:
+        if (record.partition(), record.offset()) not in skip:
+            key, value = (
+                raw and base64.b64encode(raw).decode() for raw in (record.key(), record.value())
+            )
+            headers = {header: text.decode() for header, text in record.headers() or ()}
+            line = {"topic": name, "partition": record.partition(), "key": key, "value": value}
+            print(json.dumps(line | {"headers": headers}))
+
+
+def seen(group, name):
+    return {(r.partition(), r.offset()) for r in group.records(f"{group.group}.{name}")}
+
+
+def main():
+    with (
+        tempfile.TemporaryDirectory() as folder, Broker(Path(folder) / "kafka") as broker,
+        Deployment(broker.address, Path(folder)) as group,
+    ):
+        group.create(2)
+        group.send([*items(range(24)), *items([90], "sparse"), (b"bad", b"?")])
+        group.send([remove(n, ts=START + 50) for n in range(4)])
+        group.worker(*OPTIONS)
+        group.settle()
+        for name in ("manifest", "merger-state", "notifications", "dead-letter"):
+            dump(group, name)
+        summaries = seen(group, "summary")
+        group.send(items([60, 61]))
+        group.settle()
+        dump(group, "shard-state")
+        dump(group, "summary", summaries)
+        for partition in (0, 1):  # one of the two is not its home
+            group.send(items([70]), partition=partition)
+        group.settle()
+        dump(group, "forward")
+
+
+if __name__ == "__main__":
+    main()

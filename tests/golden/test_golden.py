@@ -1,0 +1,82 @@
+"""What a release has stored opens in every later one. The samples never change."""
+
+import base64
+import json
+from collections import defaultdict
+from pathlib import Path
+
+import msgpack
+import pytest
+
+from connectors import notification
+from stream import state
+from tests.deployment import add
+from tests.golden.record import OPTIONS, START
+from tests.harness import ict, until
+
+HERE = Path(__file__).parent
+SAMPLES = sorted(HERE.glob("v*.jsonl"))
+
+
+def records(sample):
+    found = defaultdict(list)
+    for line in map(json.loads, sample.read_text().splitlines()):
+        key, value = (line[part] and base64.b64decode(line[part]) for part in ("key", "value"))
+        found[line["topic"]].append((line["partition"], key, value, line["headers"]))
+    return found
+
+
+def test_the_current_version_has_a_sample_with_every_kind_of_record():
+    found = records(HERE / f"v{state.VERSION}.jsonl")
+    kinds = {
+        msgpack.unpackb(key)[0]
+        for topic in ("shard-state", "merger-state")
+        for _, key, _, _ in found[topic]
+    }
+    shards = {"item", "mark", "receipt", "resolution", "graves", "checkpoint"}
+    assert kinds == shards | {"pool", "report", "candidate", "place"}
+    assert len(found) == 7
+
+
+@pytest.mark.parametrize("sample", SAMPLES, ids=lambda path: path.stem)
+def test_a_worker_goes_on_from_a_stored_group(group, sample):
+    found = records(sample)
+    group.create(2)
+    for name in ("manifest", "shard-state", "merger-state", "summary", "forward", "notifications"):
+        topic = group.sets if name == "notifications" else f"{group.group}.{name}"
+        policy = "compact" if name.endswith("state") else "delete"
+        group.create(1 if name == "manifest" else 2, topic, **{"cleanup.policy": policy})
+        for number in {record[0] for record in found[name]}:
+            pairs = [(key, value) for at, key, value, _ in found[name] if at == number]
+            group.send(pairs, topic, partition=number)
+    group.inputs.remove(group.sets)
+    worker = group.worker(*OPTIONS)
+    assert "70" in group.members()  # which also checks that the old sequence goes on unbroken
+    worker.stop()
+
+    group.send([add(0, [0, 0], ts=START)])  # older than its stored remove
+    group.worker("--k", 99)
+    live = {str(n): {"n": n} for n in (*range(4, 24), 60, 61, 70)}
+    until(lambda: len(group.members()) > 3, "the whole pool")
+    assert {item["id"]: item["data"] for item in group.notifications()[-1]["items"]} == live
+    assert group.members("sparse") == {"90"}
+
+
+@pytest.mark.parametrize("sample", SAMPLES, ids=lambda path: path.stem)
+def test_notifications_and_dead_letters_keep_their_fields(group, sample):
+    found = records(sample)
+    group.create(1)
+    group.send([add("a", [0]), (b"bad", b"?")])
+    group.worker()
+    ((key, value, headers),) = group.dead_letters()
+    ((_, *stored, stored_headers),) = found["dead-letter"]
+    assert [key, value] == stored and headers.keys() >= stored_headers.keys()
+    for _, _, raw, _ in found["notifications"]:
+        assert notification.decode(raw).keys() <= group.notifications()[-1].keys()
+
+
+@pytest.mark.parametrize("log", ["events.jsonl", "events.msgpack"])
+def test_a_stored_log_replays(log):
+    last = json.loads(ict("replay", HERE / log, "--k", 5).stdout.splitlines()[-1])
+    assert (last["pool"], last["ts"], last["diversity"]) == ("p", "2026-01-05T09:30:03.000Z", 5)
+    assert {item["id"]: item["data"] for item in last["items"]} == {"1": {"title": "é"}, "b": None}

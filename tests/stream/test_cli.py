@@ -1,0 +1,116 @@
+"""The commands that need no broker, run as a user runs them."""
+
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from PIL import Image
+
+from stream.cli import ict as cli
+from tests.harness import ict
+from tests.ict.reference import optimum, user_distance
+
+PLACES = np.random.default_rng(0).uniform((-60, -180), (70, 180), (400, 2)).round(3)
+ON_EARTH = ["--metric", "haversine", "--vector-field", "latitude,longitude"]
+
+
+def notes(ended):
+    assert ended.returncode == 0, ended.stderr
+    return [json.loads(line) for line in ended.stdout.splitlines()]
+
+
+@pytest.fixture
+def quakes(tmp_path):
+    """One an hour, newest first."""
+    times = np.datetime64("2026-01-01T00:00") + np.arange(400) * np.timedelta64(1, "h")
+    rows = [
+        f"{t}Z,{y},{x},{n % 9 - 2},q{n}\n"
+        for n, (t, (y, x)) in enumerate(zip(times, PLACES, strict=True))
+    ]
+    path = tmp_path / "quakes.csv"
+    path.write_text("time,latitude,longitude,mag,id\n" + "".join(rows[::-1]))
+    return path
+
+
+def test_replay_is_repeatable_and_takes_variables_for_options(quakes):
+    options = [quakes, *ON_EARTH, "--time-field", "time", "--every", 10]
+    first = ict("replay", *options, "--k", 4, "--shards", 3)
+    assert first.stdout == ict("replay", *options, ICT_K="4", ICT_SHARDS="3").stdout
+    sent = notes(first)
+    assert [note["seq"] for note in sent] == list(range(1, len(sent) + 1))
+    assert (sent[-1]["pool_size"], len(sent[-1]["items"])) == (400, 4)
+
+
+def test_a_window_and_relevance_on_a_file_that_runs_newest_first(quakes):
+    options = [quakes, *ON_EARTH, "--k", 8, "--time-field", "time", "--window", "7d"]
+    plain = notes(ict("replay", *options))[-1]
+    last = notes(ict("replay", *options, "--score-field", "mag", "--relevance", 0.5))[-1]
+    numbers = [[int(item["id"][1:]) for item in note["items"]] for note in (plain, last)]
+    assert last["pool_size"] == 7 * 24 and min(numbers[1]) >= 400 - 7 * 24
+    assert last["diversity"] >= plain["diversity"] / 2
+    assert sum(n % 9 for n in numbers[1]) > sum(n % 9 for n in numbers[0])
+
+
+def test_select_finds_the_optimum_of_a_small_table(tmp_path):
+    rows = "".join(f"town {n};{y};{x}\n" for n, (y, x) in enumerate(PLACES[:14]))
+    (tmp_path / "towns.csv").write_text("Name;Latitude;Longitude\n" + rows.replace(".", ","))
+    (note,) = notes(ict("select", tmp_path / "towns.csv", "--k", 4, *ON_EARTH))
+    assert note["diversity"] == pytest.approx(optimum("haversine", PLACES[:14], 4))
+    a, b = note["items"][:2]
+    assert a["data"] == {"Name": f"town {a['id']}"}
+    apart = user_distance("haversine", PLACES[int(a["id"])], PLACES[int(b["id"])])
+    assert apart >= note["diversity"] - 1e-6
+
+
+@pytest.mark.parametrize("command", ["replay", "select", "evaluate"])
+def test_bad_rows_are_named_and_the_rest_goes_on(command):
+    log = [{"id": n, "vector": [n, 0]} for n in range(5)]
+    log[3]["vector"] = [1, 2, 3]
+    ended = ict(command, "-", input="\n".join(map(json.dumps, log)) + "\n{broken\n")
+    assert ended.returncode == 2 and ended.stdout
+    places = [line.split(" ")[0] for line in ended.stderr.splitlines()]
+    assert sorted(places) == ["ict:", "stdin:4:", "stdin:6:"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "hint"),
+    [
+        ("replay x --metrik cosine", "--metric"),
+        ("replay nowhere.csv", "nowhere.csv: No such file"),
+        ("replay x --window soon", "24h"),
+        ("replay x --budget 2", "--budget must be"),
+        ("worker --topics a", "--notifications"),
+        ("watch --notifications a --bootstrap host:port", "HOST:PORT"),
+        ("watch --notifications a --sasl plain", "ICT_PASSWORD"),
+        ("evaluate x --k 3,many", "'many'"),
+        ("evaluate x --report no/such/folder.html", "no folder"),
+        ("evaluate", "FILE"),
+        ("repaly", "No such command"),
+    ],
+)
+def test_a_mistake_is_one_helpful_line(arguments, hint):
+    ended = ict(*arguments.split())
+    assert (ended.returncode, ended.stdout, ended.stderr.count("\n")) == (2, "", 1)
+    assert hint in ended.stderr
+
+
+def test_help_has_examples_and_loads_nothing_heavy():
+    for name, command in cli.commands.items():
+        assert f"Example:\n  ict {name} " in command.get_help(
+            command.context_class(command)
+        ).replace("\n    ", "\n  ")
+        options = [option for option in command.params if option.param_type_name == "option"]
+        assert all(option.envvar.startswith("ICT_") for option in options)
+    loaded = subprocess.check_output(
+        [sys.executable, "-c", "import stream.cli, sys; print(*sys.modules)"]
+    )
+    assert not {b"numpy", b"faiss", b"aiokafka", b"asyncio", b"rich"} & set(loaded.split())
+
+
+def test_the_demo_shows_changes_and_draws_a_map(tmp_path):
+    ended = ict("demo", "--picture", tmp_path / "map.png")
+    assert ended.returncode == 0, ended.stderr
+    assert sum(" +" in line and " -" in line for line in ended.stdout.splitlines()) > 3
+    assert np.asarray(Image.open(tmp_path / "map.png").convert("L")).std() > 5

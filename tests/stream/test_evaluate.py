@@ -1,0 +1,86 @@
+"""`ict evaluate`, against replays and a plain recount."""
+
+import json
+from html.parser import HTMLParser
+
+import numpy as np
+import pytest
+
+from tests.deployment import add, remove
+from tests.harness import ict
+from tests.ict.reference import diversity, gmm
+
+POINTS = np.random.default_rng(0).random((300, 2))
+MARKUP = "<script>alert(1)</script><img src=x> & {k}"
+LOG = "".join(
+    json.dumps({"id": f"<b>{n}", "vector": list(point), "story": n // 50, "text": MARKUP}) + "\n"
+    for n, point in enumerate(POINTS)
+)
+
+
+def evaluate(*options):
+    ended = ict("evaluate", "--json", *options, input=LOG)
+    assert ended.returncode == 0, ended.stderr
+    return json.loads(ended.stdout)
+
+
+def test_the_figures_are_those_of_a_replay_and_of_plain_baselines():
+    lists = ["--k", "3,5", "--strategy", "stable,basic", "--base", "1.5,2", "--shards", "1,3"]
+    results = evaluate("-", *lists, "--label-field", "Story")["results"]
+    found = {(r["strategy"], r["k"], r["base"], r["shards"]): r for r in results}
+    assert len(found) == 16 + 6
+
+    options = ["--k", 5, "--strategy", "basic", "--base", 1.5, "--shards", 3]
+    notes = list(map(json.loads, ict("replay", "-", *options, input=LOG).stdout.splitlines()))
+    ours = found["basic", 5, 1.5, 3]
+    assert ours["notifications"] == len(notes)
+    assert ours["new_members"] == sum(len(note["added"]) for note in notes)
+    assert ours["final"]["default"] == notes[-1]["items"]
+    assert ours["certified_ratio"] == np.median([n["upper_bound"] / n["diversity"] for n in notes])
+
+    greedy = [diversity("euclidean", POINTS[gmm(POINTS[:n], 5, [99])]) for n in (100, 200, 300)]
+    assert found["GMM", 5, None, None]["diversity"] == pytest.approx(np.mean(greedy))
+    assert ours["over_gmm"] == pytest.approx(ours["diversity"] / np.mean(greedy))
+    newest = found["newest", 5, None, None]
+    assert (newest["labels"], newest["new_members"]) == (1, 15)
+    assert 1 < found["random", 5, None, None]["labels"] <= 5
+
+
+def test_a_label_that_no_item_has_is_an_error():
+    ended = ict("evaluate", "-", "--label-field", "storey", input=LOG)
+    assert ended.returncode == 2 and "no field 'storey'" in ended.stderr
+
+
+def test_the_page_stands_alone_and_markup_stays_text(tmp_path):
+    ended = ict("evaluate", "-", "--report", tmp_path / "out.html", input=LOG)
+    assert [line.split()[0] for line in ended.stdout.splitlines()[2:]] == [
+        *("stable", "inherit", "GMM", "random", "newest")
+    ]
+    tags, links, texts = set(), [], []
+
+    class Page(HTMLParser):
+        handle_data = texts.append
+
+        def handle_starttag(self, tag, attributes):
+            tags.add(tag)
+            links.extend(value for name, value in attributes if name.endswith(("src", "href")))
+
+    Page().feed((tmp_path / "out.html").read_text())
+    assert "svg" in tags and not tags & {"script", "img", "b", "link"}
+    assert all(link.startswith("#") for link in links)
+    assert sum(MARKUP in text for text in texts) == 50
+
+
+def test_a_range_of_a_topic_is_read_in_order_of_time_and_leaves_no_trace(group):
+    group.create(3)
+    group.send((add(n, [n]) for n in range(10)), timestamp=1_000)
+    group.send((add(n, [n], ts=2000 + n) for n in range(10, 5000)), timestamp=2_000_000)
+    group.send([remove(4999, ts=9000)], timestamp=2_000_000, partition=0)
+    group.send((add(n, [n]) for n in range(-10, 0)), timestamp=3_000_000)
+    where = ["--bootstrap", group.address, "--topic", group.topic, "--k", 2, "--every", 1000]
+    outcome = evaluate(*where, "--since", 2000, "--until", "1970-01-01T00:50:00Z")
+    assert outcome["events"] == 4991
+    assert [item["id"] for item in outcome["results"][-1]["final"]["default"]] == ["4997", "4998"]
+    topics = group.admin.list_topics().topics
+    assert [name for name in topics if name.startswith(group.group)] == [group.topic]
+    assert group.committed() == {}
