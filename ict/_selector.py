@@ -101,8 +101,13 @@ class Selector:
         radius = float(table.row(root[0]).max())
 
         if options.strategy == "stable":
-            bar = metric.from_user((1 - options.tolerance) * metric.to_user(cover))
-            held = candidates(store.find(self.plain))
+            held, bar = candidates(store.find(self.plain)), cover
+            if held and not resolution and 1 < k <= len(nodes):
+                # In a small pool an unlucky root shows, so a pass from its far end also counts.
+                other, reach = table.extend(greedy[1:2], k, eligible)
+                greedy, bar = (other, reach) if reach > bar else (greedy, bar)
+            if options.tolerance:
+                bar = metric.from_user((1 - options.tolerance) * metric.to_user(bar))
             plain = stable(table, held, greedy, bar, resolution, options.seed)
         elif level is None or len(nodes) < k or k == 1:
             plain = greedy

@@ -71,7 +71,7 @@ class Table:
         `gap` is inf for the candidates that may be picked, and -1 for the others.
         """
         picks, distance = list(members), np.inf
-        gap = np.full(len(self), np.inf) if gap is None else gap
+        gap = np.full(len(self), np.inf) if gap is None else gap.copy()
         np.minimum(gap, self.rows(picks).min(axis=0), out=gap)
         gap[picks] = -1
         while len(picks) < k:

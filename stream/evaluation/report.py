@@ -35,7 +35,7 @@ body {{ font: 15px/1.45 system-ui, sans-serif; max-width: 62rem; margin: auto; p
 table {{ border-collapse: collapse; width: 100%; margin: .5rem 0 }}
 th, td {{ padding: .25rem .6rem; border-bottom: 1px solid #ddd; text-align: left }}
 .figures :is(th, td) + * {{ text-align: right }}
-details td + td {{ overflow-wrap: anywhere }}
+details td:last-child {{ overflow-wrap: anywhere }}
 svg {{ max-width: 100%; height: auto }}
 summary {{ cursor: pointer; font-weight: 600 }}
 </style>

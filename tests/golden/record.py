@@ -40,7 +40,8 @@ def seen(group, name):
 
 def main():
     with (
-        tempfile.TemporaryDirectory() as folder, Broker(Path(folder) / "kafka") as broker,
+        tempfile.TemporaryDirectory() as folder,
+        Broker(Path(folder) / "kafka") as broker,
         Deployment(broker.address, Path(folder)) as group,
     ):
         group.create(2)

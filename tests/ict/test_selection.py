@@ -1,5 +1,7 @@
 """Selections against brute force, and on input that is known to be awkward."""
 
+from itertools import permutations
+
 import numpy as np
 import pytest
 
@@ -175,6 +177,16 @@ def test_stable_keeps_its_members_while_nothing_better_comes():
     chosen = pool.select()
     assert sorted(chosen.added) == ["east", "north"]
     assert chosen.diversity >= 80
+
+
+def test_a_small_pool_ends_on_its_best_set_in_any_order_of_arrival():
+    points = [[0, 0], [10, 0], [0, 10], [1, 1]]
+    for order in permutations(range(4)):
+        pool = ict.Diversifier(3)
+        for id in order:
+            pool.add([id], [points[id]])
+            chosen = pool.select()
+        assert chosen.diversity == 10
 
 
 def test_tolerance_trades_diversity_for_fewer_changes():

@@ -72,7 +72,7 @@ def test_the_page_stands_alone_and_markup_stays_text(tmp_path):
 
 
 def test_a_range_of_a_topic_is_read_in_order_of_time_and_leaves_no_trace(group):
-    group.create(3)
+    group.create(3, **{"retention.ms": "-1"})
     group.send((add(n, [n]) for n in range(10)), timestamp=1_000)
     group.send((add(n, [n], ts=2000 + n) for n in range(10, 5000)), timestamp=2_000_000)
     group.send([remove(4999, ts=9000)], timestamp=2_000_000, partition=0)

@@ -56,11 +56,11 @@ async def test_our_own_reader_gets_msgpack_notifications(group):
 
 def test_every_message_form_works_on_a_topic(group):
     group.create(3)
-    group.worker("--k", 5)
+    group.worker("--k", 3)
     for name, messages in FORMS.items():
         group.send(messages)
-        assert group.members() == {"1", "2", "3", "4"}, name
-        assert group.notifications()[-1]["diversity"] == pytest.approx(2**0.5), name
+        assert group.members() == {"1", "2", "3"}, name
+        assert group.notifications()[-1]["diversity"] == 10, name
         group.send((str(id), None) for id in range(1, 5))  # tombstones, and commits go past them
         assert group.members() == set(), name
     assert group.dead_letters() == []
