@@ -1,6 +1,7 @@
 """The faiss filter against the same engine with a plain scan."""
 
 import math
+from itertools import islice
 from pathlib import Path
 from unittest.mock import patch
 
@@ -24,8 +25,8 @@ def run(folder: Path) -> str:
         (data.Data("Gaussian noise, 128 dimensions", "euclidean", noise), 10_000),
     ]
     rows = []
-    for source, window in [*steps.streams(folder), *others]:
+    for source, window in [*islice(steps.streams(folder), 5), *others]:
         trials = [(steps.slide(source, window), unfiltered(source, window)) for _ in range(3)]
         on, off = np.max(trials, axis=0)
-        rows.append([source.name, f"{on:,.0f}", f"{off:,.0f}", f"{on / off:.2f}"])
-    return table(["Data", "Steps/s with the filter", "without", "Ratio"], rows)
+        rows.append([source.name, f"{window:,}", f"{on:,.0f}", f"{off:,.0f}", f"{on / off:.2f}"])
+    return table(["Data", "Window", "Steps/s with the filter", "without", "Ratio"], rows)

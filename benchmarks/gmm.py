@@ -22,7 +22,7 @@ def run(folder: Path) -> str:
     for source in sources:
         # Each peer gets the points as it likes them best: float32, and already of unit length.
         points = source.points().astype(np.float32)
-        for k in (10, 50, 500):
+        for k in (10, 50, 200):
             ours = seconds(ict.select, source.vectors, k, source.metric, "gmm", repeats=7)
             times = {
                 name: seconds(peer, points, k, repeats=2 if seconds(peer, points, k) > 0.2 else 7)

@@ -15,11 +15,12 @@ BATCH = 1000
 def streams(folder: Path) -> Iterator[tuple[data.Data, int]]:
     """Each with its window."""
     headlines, mnist = data.headlines(folder), data.mnist(folder)
-    for source, window in ((headlines, 5000), (mnist, 20_000)):
+    for source, window in ((headlines, 10_000), (mnist, 35_000)):
         yield source, window
         yield source.shuffled(), window
-    noisy = data.Noisy(headlines.vectors).take(150_000)
-    yield data.Data("Headlines plus noise", "cosine", noisy), 50_000
+    noisy = data.Noisy(headlines.vectors).take(600_000)
+    yield data.Data("Headlines plus noise", "cosine", noisy[:150_000]), 50_000
+    yield data.Data("Headlines plus noise", "cosine", noisy), 200_000
 
 
 def slide(source: data.Data, window: int) -> float:
