@@ -32,7 +32,7 @@ def compare(source: data.Data, scores: np.ndarray, k: int, shards: int) -> list[
         chosen = ours(source, scores, k, float(np.clip(1.0005 - spread / plain, 1e-9, 1)), shards)
         total = worth[[int(id) for id in chosen.items]].sum() / worth[picks].sum()
         short = chosen.diversity < 0.999 * spread
-        cells.append(f"{total:.3f}" + short * f", at {chosen.diversity / spread:.0%} diversity")
+        cells.append(f"{total:.3f}" + short * f", at {chosen.diversity / spread:.1%} diversity")
     return cells
 
 

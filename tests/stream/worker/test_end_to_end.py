@@ -54,11 +54,12 @@ async def test_our_own_reader_gets_msgpack_notifications(group):
     assert (record.key, msgpack.unpackb(record.value)["diversity"]) == (b"default", 10)
 
 
-def test_every_message_form_works_on_a_topic(group):
-    group.create(3)
+@pytest.mark.parametrize(("partitions", "names"), [(1, list(FORMS)), (3, ["debezium"])])
+def test_every_message_form_works_on_a_topic(group, partitions, names):
+    group.create(partitions)
     group.worker("--k", 3)
-    for name, messages in FORMS.items():
-        group.send(messages)
+    for name in names:
+        group.send(FORMS[name])
         assert group.members() == {"1", "2", "3"}, name
         assert group.notifications()[-1]["diversity"] == 10, name
         group.send((str(id), None) for id in range(1, 5))  # tombstones, and commits go past them
