@@ -9,7 +9,7 @@ from ict._options import Options
 from stream.merger import Merger
 from stream.shard import Shard
 
-WINDOW, STEPS, REFRESHES = 20_000, 100, 40  # the first two are for each shard
+WINDOW, STEPS, REFRESHES = 10_000, 100, 20  # the first two are for each shard
 
 
 def measure(source: data.Noisy, count: int) -> list[str]:
@@ -52,4 +52,4 @@ def measure(source: data.Noisy, count: int) -> list[str]:
 def run(folder: Path) -> str:
     source = data.Noisy(data.headlines(folder).vectors)
     header = ["Shards", "Candidates", "Changes a shard's turnover", "A change", "A selection"]
-    return table(header, [measure(source, count) for count in (1, 4, 16, 32)])
+    return table(header, [measure(source, count) for count in (1, 4, 16)])
