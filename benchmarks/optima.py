@@ -26,7 +26,7 @@ def share(instance: data.Instance, picks: list[int]) -> float:
 
 def run(folder: Path) -> str:
     peers.max_div(np.random.default_rng(0).random((200, 2)), 10, 1.0)  # compiles its kernels
-    peers.max_div(np.random.default_rng(0).random((40_000, 2)), 10, 1.0)
+    peers.max_div(np.random.default_rng(0).random((13_000, 2)), 10, 1.0)
     results = defaultdict(list)
 
     def record(name: str, instance: data.Instance, method, *arguments) -> float:

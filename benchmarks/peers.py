@@ -65,7 +65,10 @@ def max_div(points: np.ndarray, k: int, seconds: float) -> Sequence[int]:
     import max_div as md
 
     problem = md.MaxDivProblem.new(points, k, diversity_metric=md.DiversityMetric.MIN_SEPARATION)
-    solver = md.MaxDivSolverBuilder(problem).with_preset(md.seconds(seconds)).build()
+    # Left to itself it fills most of the memory with a matrix, which takes far longer than that.
+    storage = md.DistanceStorage.FULL_MATRIX if len(points) <= 12_000 else md.DistanceStorage.LAZY
+    builder = md.MaxDivSolverBuilder(problem).with_distance_storage(storage)
+    solver = builder.with_preset(md.seconds(seconds)).build()
     return solver.solve(verbosity=md.Verbosity.SILENT).i_selected
 
 
