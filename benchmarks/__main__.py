@@ -20,7 +20,7 @@ PAGE = Path(__file__).parent.parent / "docs" / "performance.md"
 
 def write(section: str, tables: str) -> None:
     block = re.compile(rf"(<!-- {section} -->\n).*?(<!-- /{section} -->)", re.DOTALL)
-    page, found = block.subn(lambda match: f"{match[1]}{tables}\n{match[2]}", PAGE.read_text())
+    page, found = block.subn(lambda match: f"{match[1]}\n{tables}\n\n{match[2]}", PAGE.read_text())
     if not found:
         raise click.ClickException(f"{PAGE} has no block marked <!-- {section} -->")
     PAGE.write_text(page)
