@@ -22,7 +22,6 @@ class Table:
         self.slots, self._keys = slots, keys
         self._rows: dict[int, Floats] = {}
         self._carried: dict[int, Floats] = {}
-        self.row_cost = len(slots) * points.shape[1]
 
     def __len__(self) -> int:
         return len(self.slots)

@@ -124,9 +124,11 @@ class Worker(Probed):
     def log(self):
         return self._log.read_text()
 
+    def lines(self):
+        return [json.loads(line) for line in self.log().splitlines(True) if line.endswith("\n")]
+
     def logged(self, event):
-        lines = [json.loads(line) for line in self.log().splitlines(True) if line.endswith("\n")]
-        return [line for line in lines if line["event"] == event]
+        return [line for line in self.lines() if line["event"] == event]
 
     def ready(self):
         def is_ready():

@@ -6,7 +6,7 @@ client's state is unknown, so callers close it and open a new one.
 
 from connectors.kafka.cluster import Cluster
 from connectors.kafka.connection import Connection
-from connectors.kafka.errors import Outage, OutOfRange
+from connectors.kafka.errors import Outage
 from connectors.kafka.membership import Membership
 from connectors.kafka.reader import Reader
 from connectors.kafka.records import Incoming, Outgoing, Partition
@@ -17,7 +17,6 @@ __all__ = [
     "Connection",
     "Incoming",
     "Membership",
-    "OutOfRange",
     "Outage",
     "Outgoing",
     "Partition",

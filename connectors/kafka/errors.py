@@ -31,10 +31,6 @@ class Outage(Exception):
     """Kafka did not answer, or not as hoped. Another try may work."""
 
 
-class OutOfRange(Outage):
-    """The records at a reader's position are gone."""
-
-
 @asynccontextmanager
 async def attempt(doing: str, seconds: float = DEADLINE) -> AsyncIterator[None]:
     """A deadline, since aiokafka may retry for ever; errors say what was being done."""
@@ -44,7 +40,7 @@ async def attempt(doing: str, seconds: float = DEADLINE) -> AsyncIterator[None]:
     except TimeoutError:
         raise Outage(f"cannot {doing}: no answer in {seconds:g} s") from None
     except errors.OffsetOutOfRangeError:
-        raise OutOfRange(f"cannot {doing}: the next records are gone") from None
+        raise Outage(f"cannot {doing}: the next records are gone") from None
     except _HOPELESS as error:
         raise InputError(f"cannot {doing}: {error}") from None
     except (errors.KafkaError, OSError) as error:

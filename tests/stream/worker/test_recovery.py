@@ -153,6 +153,54 @@ def test_input_lost_to_retention_is_an_error_that_names_the_gap(group):
     assert worker.logged("input lost")
 
 
+def test_retention_that_overtakes_a_running_worker_does_not_leave_it_idle(group):
+    group.create(1)
+    group.send(items(0, 10))
+    worker = group.worker()
+    group.settle()
+    worker.pause()
+    time.sleep(1)  # until its last fetch has been answered
+    group.send(items(10, 25))
+    delete_input(group)
+    worker.wake()
+    assert "lost offsets 10 to 24" in refusal(worker)
+
+
+def test_a_shard_that_comes_back_from_a_rebalance_is_not_restored_again(group):
+    group.create(2)
+    group.send(items(0, 100))
+    first = group.worker("--session-timeout", 20).ready()
+    group.settle()
+    group.worker("--session-timeout", 20).ready()
+    until(lambda: len(first.logged("assigned")[-1]["partitions"]) == 1, "the split")
+    group.send(items(100, 200))
+    assert len(stored(group)) == 200
+    kept = f"shard-{first.logged('assigned')[-1]['partitions'][0]}"
+    lines = [line["event"] for line in first.lines() if line.get("task") == kept]
+    assert lines.count("restored") <= 1 + lines.count("retrying")
+
+
+def test_aborted_input_is_never_read_and_a_last_control_record_stalls_nothing(group):
+    group.create(1)
+    producer = Producer({"bootstrap.servers": group.address, "transactional.id": group.topic})
+    producer.init_transactions(30)
+    for id, end in (("kept", producer.commit_transaction), ("no", producer.abort_transaction)):
+        producer.begin_transaction()
+        producer.produce(group.topic, msgpack.packb(add(id, [0])))
+        producer.flush(30)
+        end(30)
+    group.worker()
+    assert group.members() == {"kept"}
+
+
+def test_a_newer_record_in_the_state_stops_the_worker_and_is_left_alone(group):
+    group.create(1)
+    topic = group.create(1, f"{group.group}.shard-state", **{"cleanup.policy": "compact"})
+    group.send([(msgpack.packb(["item", "a"]), msgpack.packb([2, "anything"]))], topic)
+    assert f"cannot restore from {topic}:0: it holds format version 2" in refusal(group.worker())
+    assert group.offsets([topic]) == {(topic, 0): 1}
+
+
 def test_other_options_work_and_another_metric_or_format_is_refused(group):
     group.create(2)
     group.send(items(0, 1500))
