@@ -92,5 +92,6 @@ def evaluate(file: str | None, topic: str | None, report: Path | None, **values:
     else:
         print_rows(rows(outcome["results"]))
     if report:
-        report.write_text(page(Path(file).name if file else str(topic), outcome), encoding="utf-8")
+        name = "standard input" if file == "-" else Path(file or str(topic)).name
+        report.write_text(page(name, outcome), encoding="utf-8")
     refuse.finish()
