@@ -41,6 +41,9 @@ class BadEvent(ValueError):
         self.cause = cause
 
 
+Placed = tuple[str, Event | BadEvent]  # where a row or message stands, and what it holds
+
+
 class InputError(ValueError):
     """A source that cannot be read at all. The text names the place and the cause."""
 

@@ -6,13 +6,13 @@ a point's distance to the picks can only fall, so rounds run on the current lead
 others catch up on a whole round's picks in one product.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from functools import reduce
 
 import numpy as np
 
 from ict._metrics import LOW_DIMENSION, Metric, squared_norms
-from ict._scan import centre_of, nearest, worst_rounding
+from ict._scan import centre_of, nearest, parts, worst_rounding
 from ict._types import Floats, Ints
 
 _LEADERS = 1024
@@ -95,7 +95,7 @@ class _Bounds:
             return squares
 
         def field(picks: list[int]) -> Floats:
-            blocks = (block(picks[part]).min(axis=0) for part in _parts(len(picks), 64))
+            blocks = (block(picks[part]).min(axis=0) for part in parts(len(picks), 64))
             gaps: Floats = reduce(np.minimum, blocks)
             return gaps
 
@@ -111,7 +111,7 @@ class _Flat:
         self._columns = columns
         centre = points[:: len(points) // 128 + 1].mean(axis=0, keepdims=True).T
         scale = 1 / max(float(points.max()), -float(points.min()), 1e-150)
-        for part in _parts(len(points), _CACHED // len(columns)):
+        for part in parts(len(points), _CACHED // len(columns)):
             np.multiply(
                 np.subtract(points[part].T, centre, order="C"), scale, out=columns[:-2, part]
             )
@@ -131,15 +131,11 @@ class _Flat:
                 return gaps
             targets = self._columns[:, picks].T @ self._lift
             gaps = np.empty(columns.shape[1], columns.dtype)
-            for part in _parts(len(gaps), _CACHED // len(picks) + 64):
+            for part in parts(len(gaps), _CACHED // len(picks) + 64):
                 (targets @ columns[:, part]).min(axis=0, out=gaps[part])
             return gaps
 
         return field
-
-
-def _parts(count: int, size: int) -> Iterator[slice]:
-    return (slice(start, start + size) for start in range(0, count, size))
 
 
 class _Judge:

@@ -5,6 +5,7 @@ norms and changes with the batch and the thread count. So points are centred fir
 rounding is taken off, and whatever the two bounds leave open is settled by `Metric.exact`.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,10 @@ class Scan(NamedTuple):
     lower: Floats
     slack: Floats
     stretch: float
+
+
+def parts(count: int, size: int) -> Iterator[slice]:
+    return (slice(start, start + size) for start in range(0, count, size))
 
 
 def centre_of(points: Floats) -> Floats:
@@ -104,7 +109,7 @@ def close(metric: Metric, points: Floats, others: Floats, scan: Scan, radius: fl
 def _exact(metric: Metric, points: Floats, others: Floats, rows: Ints, columns: Ints) -> Floats:
     """In pieces, since equal distances can leave every pair open."""
     distances = np.empty(len(rows))
-    for piece in (slice(at, at + 2048) for at in range(0, len(rows), 2048)):
+    for piece in parts(len(rows), 2048):
         distances[piece] = metric.exact(points[rows[piece]], others[columns[piece]])
     return distances
 

@@ -24,7 +24,7 @@ from ict._greedy import farthest_first
 from ict._index import NodeIndex
 from ict._layers import Layers
 from ict._metrics import Metric
-from ict._scan import Scan, diversity
+from ict._scan import Scan, diversity, parts
 from ict._store import Store, grow
 from ict._types import NO_SLOTS, Ints, Mask
 
@@ -130,14 +130,8 @@ class Tree:
         leaves = np.flatnonzero(_among(owners, doomed)) if len(at) else NO_SLOTS
         leaves = leaves[owners[leaves] != leaves]
         if len(leaves) > _ORPHANS and len(at) > 1:
-            count = max(
-                1,
-                np.searchsorted(
-                    np.bincount(owners[leaves], minlength=len(owners))[doomed].cumsum(),
-                    _ORPHANS,
-                    "right",
-                ),
-            )
+            sizes = np.bincount(owners[leaves], minlength=len(owners))[doomed]
+            count = max(1, np.searchsorted(sizes.cumsum(), _ORPHANS, "right"))
             steps, doomed = steps[: at[count]], doomed[:count]
             leaves = leaves[_among(owners[leaves], doomed)]
         return steps, doomed, leaves
@@ -147,7 +141,7 @@ class Tree:
         found = np.full(len(slots), -1)
         if len(slots) and self.layers.count > len(doomed):
             index, barred = self._synced(), _among(self.layers.nodes, doomed)
-            for batch in (slice(at, at + _BATCH) for at in range(0, len(slots), _BATCH)):
+            for batch in parts(len(slots), _BATCH):
                 found[batch] = index.owners(slots[batch], self.resolution, barred)
         self._owners[slots] = np.where(found < 0, _LOOSE, found)
         return slots[found < 0]

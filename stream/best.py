@@ -12,7 +12,7 @@ def best_of(
     shard: Shard, last: Notification, k: int, metric: str, method: str, seed: int
 ) -> Notification:
     """`last` is the pool's final notification, and `shard` holds all of the pool."""
-    store = max(shard.pools[last.pool].values(), key=lambda part: part.size).engine.store
+    store = shard.store(last.pool)
     ids = [str(id) for id in store.slots]
     # The stored points of haversine are on the sphere already, where the chord is Euclidean.
     sphere = metric == "haversine"

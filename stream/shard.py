@@ -11,6 +11,7 @@ from typing import Any
 
 from connectors.event import BadEvent, Event
 from ict._options import Options
+from ict._store import Store
 from ict._window import TimeWindow
 from stream.graves import Graves
 from stream.part import Item, Part
@@ -79,6 +80,10 @@ class Shard:
                     rejections.append((receipt, _mismatch(pool, part.dimension, dimension)))
                     self._drop(id)
         return rejections
+
+    def store(self, pool: str) -> Store:
+        """A pool's items, without the strays of another dimension."""
+        return max(self.pools[pool].values(), key=lambda part: part.size).engine.store
 
     def summarise(self, now: float = -math.inf) -> list[Summary]:
         """Expires items, by `now` if that is later than the clock, and tells what has changed."""

@@ -7,11 +7,9 @@ from collections.abc import Iterator
 from itertools import chain
 from typing import IO, Any
 
-from connectors.event import BadEvent, Event
+from connectors.event import BadEvent, Event, Placed
 
 log = logging.getLogger(__name__)
-
-Placed = tuple[str, Event | BadEvent]
 
 _CHUNK = 256  # events held in memory
 _PROOF = 16  # steps forward in time, or events without one, that mark an ordinary log

@@ -6,7 +6,7 @@ from collections.abc import Generator, Iterator
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
-from connectors.files.order import Placed
+from connectors.event import Placed
 from connectors.files.source import Source
 
 

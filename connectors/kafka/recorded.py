@@ -7,15 +7,13 @@ from collections.abc import Iterator
 from contextlib import AsyncExitStack
 
 from connectors.decode import Decoder
-from connectors.event import BadEvent, Event, Fields
+from connectors.event import BadEvent, Event, Fields, Placed
 from connectors.kafka.cluster import Cluster
 from connectors.kafka.connection import Connection
 from connectors.kafka.reader import Reader
 from connectors.kafka.records import Incoming, Partition
 
 _CHUNK = 2000  # offsets held for each partition
-
-Placed = tuple[str, Event | BadEvent]
 
 
 def read_recorded(

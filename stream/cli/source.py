@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 
 import click
 
-from connectors.event import BadEvent, Event
+from connectors.event import BadEvent, Event, Placed
 from stream.cli.options import Values, to_fields
 
 
@@ -35,9 +35,7 @@ def events_of(path: str, values: Values, refuse: Refusals) -> Iterator[tuple[str
     return good(rows, refuse)
 
 
-def good(
-    rows: Iterable[tuple[str, Event | BadEvent]], refuse: Refusals
-) -> Iterator[tuple[str, Event]]:
+def good(rows: Iterable[Placed], refuse: Refusals) -> Iterator[tuple[str, Event]]:
     for place, row in rows:
         if isinstance(row, BadEvent):
             refuse(place, row)

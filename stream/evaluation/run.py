@@ -85,7 +85,7 @@ class Evaluation:
         shard, metric, seed = self._truth.shards[0], self._options.metric, self._options.seed
         last, chosen = score.sets.get(pool, Chosen({}, None)), Chosen({}, None)
         if pool in shard.pools:
-            store = max(shard.pools[pool].values(), key=lambda part: part.size).engine.store
+            store = shard.store(pool)
             began = time.perf_counter()
             slots = baselines.pick(score.strategy, metric, store, score.k, list(last.items), seed)
             score.seconds += time.perf_counter() - began

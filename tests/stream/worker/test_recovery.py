@@ -30,6 +30,14 @@ def delete_input(group):
         future.result()
 
 
+def worker_at_offset_10(group):
+    group.create(1)
+    group.send(items(0, 10))
+    worker = group.worker()
+    group.settle()
+    return worker
+
+
 def refusal(worker):
     assert worker.process.wait(60) == 2, worker.log()
     assert "Traceback" not in worker.log()
@@ -135,10 +143,7 @@ def test_restoring_from_compacted_state_that_ends_in_an_aborted_transaction(grou
 
 
 def test_input_lost_to_retention_is_an_error_that_names_the_gap(group):
-    group.create(1)
-    group.send(items(0, 10))
-    worker = group.worker()
-    group.settle()
+    worker = worker_at_offset_10(group)
     worker.stop()
     group.send(items(10, 25))
     short = ConfigEntry("retention.ms", "1", incremental_operation=AlterConfigOpType.SET)
@@ -154,10 +159,7 @@ def test_input_lost_to_retention_is_an_error_that_names_the_gap(group):
 
 
 def test_retention_that_overtakes_a_running_worker_does_not_leave_it_idle(group):
-    group.create(1)
-    group.send(items(0, 10))
-    worker = group.worker()
-    group.settle()
+    worker = worker_at_offset_10(group)
     worker.pause()
     time.sleep(1)  # until its last fetch has been answered
     group.send(items(10, 25))
