@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from connectors.event import Event
+from connectors.messages.event import Event
 from ict._metrics import METRICS
 
 

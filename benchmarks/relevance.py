@@ -7,7 +7,7 @@ import numpy as np
 
 from benchmarks import data, peers
 from benchmarks.section import table
-from connectors.notification import Notification
+from connectors.messages.notification import Notification
 from ict._metrics import METRICS
 from ict._options import Options
 from stream.pipeline import Pipeline

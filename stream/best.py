@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import ict
-from connectors.notification import Notification
+from connectors.messages.notification import Notification
 from ict._metrics import METRICS
 from stream.shard import Shard
 

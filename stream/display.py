@@ -8,7 +8,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from connectors.notification import to_json
+from connectors.messages.notification import to_json
 
 
 def printable(text: str) -> str:

@@ -10,7 +10,7 @@ from typing import cast
 
 import msgpack
 
-from connectors.notification import Notification
+from connectors.messages.notification import Notification
 from ict._options import Options
 from ict._selector import Selection, Selector
 from stream.state import Entry, Journal, Values

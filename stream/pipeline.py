@@ -4,8 +4,8 @@ from collections import defaultdict
 from collections.abc import Sequence
 from itertools import repeat
 
-from connectors.event import Event
-from connectors.notification import Notification
+from connectors.messages.event import Event
+from connectors.messages.notification import Notification
 from connectors.partitioning import partitions_of
 from ict._options import Options
 from ict._window import TimeWindow

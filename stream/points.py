@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from connectors.event import BadEvent, Event
+from connectors.messages.event import BadEvent, Event
 from ict._metrics import Metric
 from ict._types import Floats
 

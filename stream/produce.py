@@ -7,9 +7,9 @@ from collections import defaultdict
 from collections.abc import Iterable
 from threading import Thread
 
-from connectors.decode import encode
-from connectors.event import Event
 from connectors.kafka import Cluster, Connection, Outgoing, Partition, Writer
+from connectors.messages.decode import encode
+from connectors.messages.event import Event
 from connectors.partitioning import partitions_of
 
 _BATCH = 2000

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
 
-from connectors.event import BadEvent, Event, InputError
-from connectors.notification import Notification
+from connectors.messages.event import BadEvent, Event, InputError
+from connectors.messages.notification import Notification
 from ict._options import Options
 from stream.pipeline import Pipeline
 

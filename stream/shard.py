@@ -9,7 +9,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
-from connectors.event import BadEvent, Event
+from connectors.messages.event import BadEvent, Event
 from ict._options import Options
 from ict._store import Store
 from ict._window import TimeWindow

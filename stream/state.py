@@ -9,7 +9,7 @@ from typing import Any
 
 import msgpack
 
-from connectors.event import InputError
+from connectors.messages.event import InputError
 
 VERSION = 1
 

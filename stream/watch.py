@@ -7,8 +7,8 @@ from typing import Any
 
 from rich.live import Live
 
-from connectors import notification
 from connectors.kafka import Cluster, Connection, Incoming, Reader
+from connectors.messages import notification
 from stream.display import sets_table
 
 _CHECK = 10.0  # seconds between looks at the topic, since a reader is silent about an outage

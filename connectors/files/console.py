@@ -2,9 +2,9 @@
 
 import re
 
-from connectors.event import BadEvent
 from connectors.files.lines import Lines, numbered
 from connectors.files.rows import Message, Rows
+from connectors.messages.event import BadEvent
 
 _TIME = re.compile(rb"(?:CreateTime|LogAppendTime):(-?\d{1,19})")
 _POSITION = re.compile(rb"NO_TIMESTAMP|(?:Partition|Offset|Epoch|Delivery):\S+")

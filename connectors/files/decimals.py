@@ -3,8 +3,8 @@
 import re
 from collections.abc import Iterable
 
-from connectors.event import BadEvent, Cause
-from connectors.values import NUMBER, quote
+from connectors.messages.event import BadEvent, Cause
+from connectors.messages.values import NUMBER, quote
 
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")  # 1,234: about one, or about a thousand
 _SPELLED = {

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from connectors.envelopes import Record, parse, unwrap
-from connectors.event import BadEvent, Fields, InputError
 from connectors.files.rows import Message, Rows, missing_extra
-from connectors.records import is_placeholder, layout_for, op_of
-from connectors.values import quote
+from connectors.messages.envelopes import Record, parse, unwrap
+from connectors.messages.event import BadEvent, Fields, InputError
+from connectors.messages.records import is_placeholder, layout_for, op_of
+from connectors.messages.values import quote
 
 DEFAULT_MODEL = "Xenova/all-MiniLM-L6-v2"
 

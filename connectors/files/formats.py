@@ -2,8 +2,6 @@
 
 import re
 
-from connectors.envelopes import MSGPACK_MAP
-from connectors.event import Fields, InputError
 from connectors.files import console
 from connectors.files.json_array import read_json_array
 from connectors.files.json_lines import read_json_lines
@@ -14,6 +12,8 @@ from connectors.files.parquet import read_parquet
 from connectors.files.rows import Rows
 from connectors.files.source import Source
 from connectors.files.table import read_table
+from connectors.messages.envelopes import MSGPACK_MAP
+from connectors.messages.event import Fields, InputError
 
 _LOOK_AHEAD = 30  # lines; a log's first may be cut off, or a tool's warning
 _JSON_LINE = re.compile(r"""\s*\{\s*["'](?!").*\}\s*""")  # not a table's {GUID} or quoted JSON

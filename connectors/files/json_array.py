@@ -5,13 +5,13 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from connectors.envelopes import Record, parse, unwrap
-from connectors.event import MAX_MESSAGE_BYTES, BadEvent, Fields, InputError
 from connectors.files.json_lines import to_message
 from connectors.files.lines import Lines
 from connectors.files.rows import Message, Rows
-from connectors.records import find
-from connectors.values import quote
+from connectors.messages.envelopes import Record, parse, unwrap
+from connectors.messages.event import MAX_MESSAGE_BYTES, BadEvent, Fields, InputError
+from connectors.messages.records import find
+from connectors.messages.values import quote
 
 _BETWEEN = re.compile(r"[\s,]*")
 _OPENS_ARRAY = re.compile(r"\[\s*[\[{\]]")  # of items, where "[1," opens one item's vector

@@ -4,10 +4,10 @@ from typing import Any
 
 import orjson
 
-from connectors.envelopes import parse
-from connectors.event import BadEvent
 from connectors.files.lines import Lines, numbered
 from connectors.files.rows import Message, Rows
+from connectors.messages.envelopes import parse
+from connectors.messages.event import BadEvent
 
 _KCAT_FIELDS = {"topic", "partition", "offset", "payload"}
 

@@ -8,8 +8,8 @@ from collections import deque
 from collections.abc import Iterator
 from contextlib import suppress
 
-from connectors.event import InputError
 from connectors.files.source import Source
+from connectors.messages.event import InputError
 
 log = logging.getLogger(__name__)
 

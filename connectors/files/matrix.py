@@ -7,11 +7,11 @@ from typing import IO, Any
 import numpy as np
 from numpy.lib import format as npy
 
-from connectors.envelopes import Record
-from connectors.event import MAX_DIMENSION, Fields, InputError
 from connectors.files.rows import Rows
 from connectors.files.source import Source
-from connectors.records import named
+from connectors.messages.envelopes import Record
+from connectors.messages.event import MAX_DIMENSION, Fields, InputError
+from connectors.messages.records import named
 
 Array = np.ndarray[Any, Any]
 

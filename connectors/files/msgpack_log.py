@@ -2,9 +2,9 @@
 
 import msgpack
 
-from connectors.event import MAX_MESSAGE_BYTES, BadEvent, InputError
 from connectors.files.rows import Message, Rows
 from connectors.files.source import Source
+from connectors.messages.event import MAX_MESSAGE_BYTES, BadEvent, InputError
 
 _LONGEST = 16 * MAX_MESSAGE_BYTES  # beyond this, a length is more likely damage than a message
 

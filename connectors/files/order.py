@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from itertools import chain
 from typing import IO, Any
 
-from connectors.event import BadEvent, Event, Placed
+from connectors.messages.event import BadEvent, Event, Placed
 
 log = logging.getLogger(__name__)
 

@@ -6,11 +6,11 @@ from decimal import Decimal
 from typing import Any
 from uuid import UUID
 
-from connectors.envelopes import Record
-from connectors.event import Fields, InputError
 from connectors.files.rows import Rows, check_columns, missing_extra
 from connectors.files.source import Source
-from connectors.records import Layout
+from connectors.messages.envelopes import Record
+from connectors.messages.event import Fields, InputError
+from connectors.messages.records import Layout
 
 
 def read_parquet(source: Source, fields: Fields) -> Rows:

@@ -6,8 +6,8 @@ from collections.abc import Generator, Iterator
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
-from connectors.event import Placed
 from connectors.files.source import Source
+from connectors.messages.event import Placed
 
 
 def with_progress(events: Iterator[Placed], source: Source) -> Generator[Placed, None, None]:

@@ -5,15 +5,15 @@ import zlib
 from collections.abc import Generator, Iterator
 from contextlib import suppress
 
-from connectors.decode import Decoder, is_own_form
-from connectors.envelopes import MSGPACK_MAP, Record, parse, unwrap
-from connectors.event import BadEvent, Event, Fields, InputError, Placed
 from connectors.files.embed import embed_rows
 from connectors.files.formats import read_rows
 from connectors.files.order import oldest_first
 from connectors.files.rows import Message, Rows, list_names
 from connectors.files.source import open_source
-from connectors.records import find, layout_for, named, op_of, to_event
+from connectors.messages.decode import Decoder, is_own_form
+from connectors.messages.envelopes import MSGPACK_MAP, Record, parse, unwrap
+from connectors.messages.event import BadEvent, Event, Fields, InputError, Placed
+from connectors.messages.records import find, layout_for, named, op_of, to_event
 
 
 def read_events(

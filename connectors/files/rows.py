@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 from difflib import get_close_matches
 from typing import NamedTuple
 
-from connectors.envelopes import Record
-from connectors.event import BadEvent, Fields, InputError
-from connectors.records import Layout, find, layout_of, named
-from connectors.values import quote
+from connectors.messages.envelopes import Record
+from connectors.messages.event import BadEvent, Fields, InputError
+from connectors.messages.records import Layout, find, layout_of, named
+from connectors.messages.values import quote
 
 
 class Message(NamedTuple):

@@ -11,7 +11,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import IO, Any, cast
 
-from connectors.event import InputError
+from connectors.messages.event import InputError
 
 _HEAD_BYTES = 8  # enough for every signature, and no more than a live pipe's first message
 _OTHER_FORMATS = {

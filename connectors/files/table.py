@@ -5,12 +5,12 @@ import re
 from collections.abc import Iterable, Iterator
 from itertools import islice
 
-from connectors.envelopes import Record
-from connectors.event import MAX_MESSAGE_BYTES, BadEvent, Cause, Fields, InputError
 from connectors.files.decimals import ambiguity, is_ambiguous, is_number, marks_in, respell
 from connectors.files.lines import UNDECODED, Lines, cut_short
 from connectors.files.rows import Rows, check_columns
-from connectors.records import Layout, fold, named
+from connectors.messages.envelopes import Record
+from connectors.messages.event import MAX_MESSAGE_BYTES, BadEvent, Cause, Fields, InputError
+from connectors.messages.records import Layout, fold, named
 
 _SEPARATORS = ",;\t|"
 _SAMPLE_LINES = 1000  # looked at to find the header and the decimal mark

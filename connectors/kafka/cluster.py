@@ -10,11 +10,11 @@ from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 from aiokafka.coordinator.protocol import ConsumerProtocolMemberAssignment
 from aiokafka.protocol.metadata import MetadataRequest
 
-from connectors.event import InputError
 from connectors.kafka.connection import Connection
 from connectors.kafka.diagnosis import diagnose
 from connectors.kafka.errors import Outage, attempt, check, close
 from connectors.kafka.records import Partition
+from connectors.messages.event import InputError
 
 _DEADLINE = 10.0
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from connectors.event import InputError
+from connectors.messages.event import InputError
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,9 @@ from aiokafka import errors
 from aiokafka.conn import collect_hosts, create_conn
 from aiokafka.protocol.metadata import MetadataRequest
 
-from connectors.event import InputError
 from connectors.kafka.connection import Connection
 from connectors.kafka.errors import Outage
+from connectors.messages.event import InputError
 
 
 async def diagnose(connection: Connection) -> Exception:

@@ -6,7 +6,7 @@ from contextlib import asynccontextmanager
 
 from aiokafka import errors
 
-from connectors.event import InputError
+from connectors.messages.event import InputError
 
 DEADLINE = 30.0
 

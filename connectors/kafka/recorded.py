@@ -6,12 +6,12 @@ import math
 from collections.abc import Iterator
 from contextlib import AsyncExitStack
 
-from connectors.decode import Decoder
-from connectors.event import BadEvent, Event, Fields, Placed
 from connectors.kafka.cluster import Cluster
 from connectors.kafka.connection import Connection
 from connectors.kafka.reader import Reader
 from connectors.kafka.records import Incoming, Partition
+from connectors.messages.decode import Decoder
+from connectors.messages.event import BadEvent, Event, Fields, Placed
 
 _CHUNK = 2000  # offsets held for each partition
 

@@ -5,7 +5,7 @@ import sys
 
 import click
 
-from connectors.event import InputError
+from connectors.messages.event import InputError
 from stream.cli.evaluate import evaluate
 from stream.cli.files import demo, replay, select
 from stream.cli.kafka import produce, watch, worker

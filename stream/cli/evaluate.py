@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from connectors.event import BadEvent
+from connectors.messages.event import BadEvent
 from stream.cli import options
 from stream.cli.connection import connection_options, giving_up, to_connection, topic_name
 from stream.cli.options import COUNT, OutputFile, need, option, to_fields, to_options
@@ -24,7 +24,7 @@ def _several(name: str, help: str, kind: Any, default: str) -> Callable[[Any], A
 
 
 def _time(context: click.Context, parameter: click.Parameter, text: str | None) -> float | None:
-    from connectors.times import to_seconds
+    from connectors.messages.times import to_seconds
 
     try:
         return None if text is None else max(0.0, to_seconds(text))
@@ -60,7 +60,7 @@ def evaluate(file: str | None, topic: str | None, report: Path | None, **values:
     Example:
       ict evaluate events.jsonl --k 5,10 --shards 1,4 --window 24h --report out.html
     """
-    from connectors.notification import to_json
+    from connectors.messages.notification import to_json
     from stream.display import print_rows
     from stream.evaluation.report import page, rows
     from stream.evaluation.run import Evaluation

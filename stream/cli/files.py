@@ -13,7 +13,7 @@ from stream.cli.options import COUNT, option, to_options
 from stream.cli.source import Refusals, events_of
 
 if TYPE_CHECKING:
-    from connectors.notification import Notification
+    from connectors.messages.notification import Notification
 
 
 @click.command()
@@ -101,7 +101,7 @@ def select(file: str, method: str, **values: Any) -> None:
 
 
 def _print(notifications: Iterable["Notification"]) -> None:
-    from connectors.notification import encode
+    from connectors.messages.notification import encode
 
     lines = b"".join(encode(notification) + b"\n" for notification in notifications)
     # Through the text layer, which a progress bar redirects; but in UTF-8 wherever it is piped.

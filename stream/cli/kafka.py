@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from connectors.event import InputError
+from connectors.messages.event import InputError
 from stream.cli import options
 from stream.cli.connection import connection_options, giving_up, to_connection, topic_name
 from stream.cli.options import COUNT, option, to_fields, to_options

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
-from connectors.event import Fields
+from connectors.messages.event import Fields
 
 if TYPE_CHECKING:
     from ict._options import Options

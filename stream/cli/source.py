@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 
 import click
 
-from connectors.event import BadEvent, Event, Placed
+from connectors.messages.event import BadEvent, Event, Placed
 from stream.cli.options import Values, to_fields
 
 

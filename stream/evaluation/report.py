@@ -6,7 +6,7 @@ from html import escape
 from itertools import groupby, islice
 from typing import Any
 
-from connectors.notification import to_json
+from connectors.messages.notification import to_json
 from stream.display import figure, printable
 
 Result = dict[str, Any]

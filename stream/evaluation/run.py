@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from connectors.event import InputError
+from connectors.messages.event import InputError
 from ict._options import Options
 from ict._scan import diversity
 from stream.evaluation import baselines

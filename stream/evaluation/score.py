@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from statistics import fmean, median
 from typing import Any, NamedTuple
 
-from connectors.notification import open_data, to_json
-from connectors.records import find
+from connectors.messages.notification import open_data, to_json
+from connectors.messages.records import find
 
 
 class Chosen(NamedTuple):

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from connectors.event import MAX_MESSAGE_BYTES, BadEvent
 from connectors.kafka import Incoming, Outgoing
+from connectors.messages.event import MAX_MESSAGE_BYTES, BadEvent
 
 
 def dead_letters(message: Incoming, error: BadEvent) -> Iterator[Outgoing]:

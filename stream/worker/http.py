@@ -7,7 +7,7 @@ from threading import Thread
 
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
-from connectors.event import InputError
+from connectors.messages.event import InputError
 
 Probe = Callable[[], str | None]  # what is wrong, if anything
 

@@ -8,10 +8,10 @@ from typing import TypeVar
 
 import structlog
 
-from connectors import notification
-from connectors.decode import Decoder
-from connectors.event import MAX_MESSAGE_BYTES, BadEvent, Event, InputError
 from connectors.kafka import Incoming, Outgoing, Partition
+from connectors.messages import notification
+from connectors.messages.decode import Decoder
+from connectors.messages.event import MAX_MESSAGE_BYTES, BadEvent, Event, InputError
 from connectors.partitioning import partitions_of
 from stream import state, summary
 from stream.merger import Merger

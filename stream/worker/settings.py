@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from connectors.event import Fields
 from connectors.kafka import Connection
-from connectors.notification import Format
+from connectors.messages.event import Fields
+from connectors.messages.notification import Format
 from ict._options import Options
 
 

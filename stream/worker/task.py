@@ -13,8 +13,8 @@ from typing import TypeVar
 
 import structlog
 
-from connectors.event import InputError
 from connectors.kafka import Cluster, Incoming, Outage, Outgoing, Partition, Reader, Writer
+from connectors.messages.event import InputError
 from stream import state
 from stream.worker import metrics
 from stream.worker.retry import retrying

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from connectors.event import InputError
 from connectors.kafka import Cluster, Partition, Reader, Writer
+from connectors.messages.event import InputError
 from ict._metrics import METRICS
 from stream import state
 from stream.worker.settings import Settings

@@ -1,7 +1,7 @@
 import pytest
 
-from connectors.event import Fields
 from connectors.files import read_events
+from connectors.messages.event import Fields
 
 
 @pytest.fixture

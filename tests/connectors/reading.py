@@ -5,7 +5,7 @@ import io
 import msgpack
 import numpy as np
 
-from connectors.event import BadEvent
+from connectors.messages.event import BadEvent
 from tests.connectors.forms import POINTS
 
 LIVE = {str(id): point for id, point in POINTS.items() if id != 5}

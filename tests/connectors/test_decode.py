@@ -6,8 +6,8 @@ import msgpack
 import numpy as np
 import pytest
 
-from connectors.decode import Decoder, encode
-from connectors.event import (
+from connectors.messages.decode import Decoder, encode
+from connectors.messages.event import (
     MAX_DATA_BYTES,
     MAX_DIMENSION,
     MAX_MESSAGE_BYTES,

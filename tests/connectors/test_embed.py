@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from huggingface_hub import try_to_load_from_cache
 
-from connectors.event import InputError
 from connectors.files.embed import DEFAULT_MODEL
+from connectors.messages.event import InputError
 from tests.connectors.forms import change, dump
 from tests.connectors.reading import data, vector
 

@@ -14,8 +14,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from connectors.event import MAX_MESSAGE_BYTES, BadEvent, Fields, InputError
 from connectors.files import read_events
+from connectors.messages.event import MAX_MESSAGE_BYTES, BadEvent, Fields, InputError
 from tests.connectors.forms import FORMS, POINTS, START_MS, dump
 from tests.connectors.reading import LIVE, data, live, npy, vector
 

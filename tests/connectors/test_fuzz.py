@@ -10,8 +10,8 @@ import msgpack
 import numpy as np
 import pytest
 
-from connectors.decode import Decoder, encode
-from connectors.event import MAX_DIMENSION, BadEvent, Cause, Fields, InputError
+from connectors.messages.decode import Decoder, encode
+from connectors.messages.event import MAX_DIMENSION, BadEvent, Cause, Fields, InputError
 from tests.connectors.forms import FORMS, float32, numpy_map
 from tests.connectors.reading import npy
 from tests.connectors.test_files import FILES

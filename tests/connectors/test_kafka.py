@@ -3,8 +3,8 @@
 import pytest
 from confluent_kafka import TopicPartition
 
-from connectors.event import InputError
 from connectors.kafka import Cluster, Connection, Outage, Partition, Reader, Writer
+from connectors.messages.event import InputError
 
 
 def record(value):

@@ -5,7 +5,7 @@ import msgpack
 import pytest
 from aiokafka.partitioner import murmur2
 
-from connectors.notification import Notification, decode, encode
+from connectors.messages.notification import Notification, decode, encode
 from connectors.partitioning import partitions_of
 
 

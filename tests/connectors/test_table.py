@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from connectors.event import BadEvent, InputError
+from connectors.messages.event import BadEvent, InputError
 from tests.connectors.reading import LIVE, data, live, vector
 
 ROWS = [

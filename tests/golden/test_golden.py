@@ -8,7 +8,7 @@ from pathlib import Path
 import msgpack
 import pytest
 
-from connectors import notification
+from connectors.messages import notification
 from stream import state
 from tests.deployment import add
 from tests.golden.record import OPTIONS, START

@@ -3,7 +3,7 @@
 import msgpack
 import numpy as np
 
-from connectors.event import Event
+from connectors.messages.event import Event
 from connectors.partitioning import partitions_of
 from ict._metrics import resolve
 from ict._options import Options

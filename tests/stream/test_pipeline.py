@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from connectors.event import Event
+from connectors.messages.event import Event
 from stream import shard, summary
 from stream.merger import Merger
 from stream.pipeline import Pipeline

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from connectors.event import InputError
+from connectors.messages.event import InputError
 from stream import graves, state
 from tests.stream.events import Stored, add, churn, follow, options, remove
 

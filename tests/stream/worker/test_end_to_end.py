@@ -8,8 +8,8 @@ import msgpack
 import numpy as np
 import pytest
 
-from connectors import notification
 from connectors.kafka import Cluster, Connection, Reader
+from connectors.messages import notification
 from tests.connectors.forms import FORMS
 from tests.deployment import add, remove
 from tests.harness import ROOT, ict, until

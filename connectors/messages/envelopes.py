@@ -8,8 +8,8 @@ from typing import Any
 import msgpack
 import orjson
 
-from connectors.event import MAX_MESSAGE_BYTES, MAX_NESTING, BadEvent, Op
-from connectors.values import quote, to_number
+from connectors.messages.event import MAX_MESSAGE_BYTES, MAX_NESTING, BadEvent, Op
+from connectors.messages.values import quote, to_number
 
 MSGPACK_MAP = frozenset([*range(0x80, 0x90), 0xDE, 0xDF])  # the bytes that open one
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import orjson
 
-from connectors.event import MAX_DIMENSION, BadEvent
-from connectors.values import NUMBER, quote, to_number
+from connectors.messages.event import MAX_DIMENSION, BadEvent
+from connectors.messages.values import NUMBER, quote, to_number
 
 _NUMBERS = {int, float}
 _NUMPY_TYPE = re.compile(r"[<>|](?:f[248]|[iu][1248])")

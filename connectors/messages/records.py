@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
-from connectors.envelopes import Record, open_key
-from connectors.event import DEFAULT_POOL, BadEvent, Event, Fields, Op
-from connectors.times import in_range, to_seconds
-from connectors.values import pack_data, quote, to_name, to_number, to_op
-from connectors.vectors import to_vector
+from connectors.messages.envelopes import Record, open_key
+from connectors.messages.event import DEFAULT_POOL, BadEvent, Event, Fields, Op
+from connectors.messages.times import in_range, to_seconds
+from connectors.messages.values import pack_data, quote, to_name, to_number, to_op
+from connectors.messages.vectors import to_vector
 
 # What Debezium sends for a large column that an update left alone, in each type of column.
 _UNAVAILABLE = "__debezium_unavailable_value"

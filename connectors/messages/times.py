@@ -6,8 +6,8 @@ from datetime import UTC, datetime
 
 import msgpack
 
-from connectors.event import BadEvent
-from connectors.values import NUMBER, quote, to_number
+from connectors.messages.event import BadEvent
+from connectors.messages.values import NUMBER, quote, to_number
 
 EARLIEST = -62_135_596_800.0  # the first second of year 1
 LATEST = 253_402_300_799.0  # the last second of year 9999

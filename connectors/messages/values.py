@@ -7,7 +7,14 @@ from typing import Any
 
 import msgpack
 
-from connectors.event import MAX_DATA_BYTES, MAX_NAME_BYTES, MAX_NESTING, BadEvent, Cause, Op
+from connectors.messages.event import (
+    MAX_DATA_BYTES,
+    MAX_NAME_BYTES,
+    MAX_NESTING,
+    BadEvent,
+    Cause,
+    Op,
+)
 
 # Stricter than float(), which also takes "1_0", "nan" and "infinity".
 NUMBER = re.compile(r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)

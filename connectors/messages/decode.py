@@ -5,11 +5,11 @@ import struct
 import msgpack
 from msgpack import unpackb
 
-from connectors.envelopes import MSGPACK_MAP, parse, unwrap
-from connectors.event import DEFAULT_POOL, MAX_NAME_BYTES, Event, Fields
-from connectors.records import fold, named, to_event
-from connectors.times import SECONDS_BELOW
-from connectors.values import pack_data
+from connectors.messages.envelopes import MSGPACK_MAP, parse, unwrap
+from connectors.messages.event import DEFAULT_POOL, MAX_NAME_BYTES, Event, Fields
+from connectors.messages.records import fold, named, to_event
+from connectors.messages.times import SECONDS_BELOW
+from connectors.messages.values import pack_data
 
 _USUAL = Fields()
 _OWN_FIELDS = {

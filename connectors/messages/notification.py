@@ -8,7 +8,7 @@ from typing import Any, Literal
 import msgpack
 import orjson
 
-from connectors.envelopes import MSGPACK_MAP
+from connectors.messages.envelopes import MSGPACK_MAP
 
 VERSION = 1
 Format = Literal["json", "msgpack"]

@@ -1,0 +1,1 @@
+"""One message to an `Event`, and a `Notification` to one message. No I/O."""
