@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from connectors.messages.event import Event
-from ict._metrics import METRICS
+from ict.engine import METRICS
 
 
 class Data(NamedTuple):

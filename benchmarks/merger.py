@@ -4,8 +4,7 @@ from pathlib import Path
 
 from benchmarks import data
 from benchmarks.section import ms, seconds, table
-from ict._metrics import METRICS
-from ict._options import Options
+from ict.engine import METRICS, Options
 from stream.merger import Merger
 from stream.shard import Shard
 

@@ -8,8 +8,7 @@ import numpy as np
 from benchmarks import data, peers
 from benchmarks.section import table
 from connectors.messages.notification import Notification
-from ict._metrics import METRICS
-from ict._options import Options
+from ict.engine import METRICS, Options
 from stream.pipeline import Pipeline
 
 WEIGHTS = (0.2, 0.4, 0.6, 0.8)  # of diversity, in MMR

@@ -8,8 +8,7 @@ import numpy as np
 
 from benchmarks import data, peers
 from benchmarks.section import table
-from ict._metrics import METRICS
-from ict._options import Options
+from ict.engine import METRICS, Options
 from stream.pipeline import Pipeline
 
 REFRESHES = 150

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import ict
 from connectors.messages.notification import Notification
-from ict._metrics import METRICS
+from ict.engine import METRICS
 from stream.shard import Shard
 
 

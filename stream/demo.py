@@ -12,8 +12,7 @@ from matplotlib.figure import Figure
 
 import ict
 from connectors.messages.event import Event
-from ict._metrics import METRICS
-from ict._options import Options
+from ict.engine import METRICS, Options
 from stream.pipeline import Pipeline
 
 _LIVE, _STEP = 15_000, 500  # cities

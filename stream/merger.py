@@ -11,8 +11,8 @@ from typing import cast
 import msgpack
 
 from connectors.messages.notification import Notification
-from ict._options import Options
-from ict._selector import Selection, Selector
+from ict import Selection
+from ict.engine import Options, Selector
 from stream.state import Entry, Journal, Values
 from stream.summary import Summary
 from stream.union import Union

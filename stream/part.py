@@ -7,9 +7,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from ict._options import Options
-from ict._pool import Pool
-from ict._types import Floats, Ints
+from ict.engine import Floats, Ints, Options, Pool
 from stream.points import to_matrix, to_row
 from stream.state import Journal, Values
 from stream.summary import DATA, GONE, NODE, OFFER, RETIRED, Change

@@ -7,8 +7,7 @@ from itertools import repeat
 from connectors.messages.event import Event
 from connectors.messages.notification import Notification
 from connectors.partitioning import partitions_of
-from ict._options import Options
-from ict._window import TimeWindow
+from ict.engine import Options, TimeWindow
 from stream.merger import Merger
 from stream.shard import Receipt, Rejection, Shard
 

@@ -6,8 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from connectors.messages.event import BadEvent, Event
-from ict._metrics import Metric
-from ict._types import Floats
+from ict.engine import Floats, Metric
 
 Point = tuple[int, bytes]  # its dimension, and little-endian float32 or float64
 

@@ -10,9 +10,7 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from connectors.messages.event import BadEvent, Event
-from ict._options import Options
-from ict._store import Store
-from ict._window import TimeWindow
+from ict.engine import Options, Store, TimeWindow
 from stream.graves import Graves
 from stream.part import Item, Part
 from stream.points import Point, to_points

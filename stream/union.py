@@ -5,10 +5,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from ict._options import Options
-from ict._store import Store, grow
-from ict._tree import Tree
-from ict._types import Floats, Id, Ints
+from ict.engine import Floats, Id, Ints, Options, Store, Tree, grow
 from stream.points import to_matrix
 from stream.state import Journal, Values
 from stream.summary import DATA, GONE, NODE, OFFER, RETIRED, Change, Summary

@@ -12,7 +12,7 @@ import click
 from connectors.messages.event import Fields
 
 if TYPE_CHECKING:
-    from ict._options import Options
+    from ict.engine import Options
 
 F = TypeVar("F", bound=Callable[..., Any])
 Values = dict[str, Any]
@@ -107,8 +107,7 @@ file_options = group(
 
 
 def to_options(values: Values) -> "Options":
-    from ict._metrics import resolve
-    from ict._options import Options
+    from ict.engine import Options, resolve
 
     given = {
         field.name: values[field.name]

@@ -2,10 +2,7 @@
 
 import numpy as np
 
-from ict._greedy import farthest_first
-from ict._metrics import Metric
-from ict._store import Store
-from ict._types import Id, Ints
+from ict.engine import Id, Ints, Metric, Store, farthest_first
 
 NAMES = ("GMM", "random", "newest")
 

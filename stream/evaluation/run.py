@@ -6,8 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from connectors.messages.event import InputError
-from ict._options import Options
-from ict._scan import diversity
+from ict.engine import Options, diversity
 from stream.evaluation import baselines
 from stream.evaluation.score import Chosen, Score, label_of
 from stream.pipeline import Pipeline

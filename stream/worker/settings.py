@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from connectors.kafka import Connection
 from connectors.messages.event import Fields
 from connectors.messages.notification import Format
-from ict._options import Options
+from ict.engine import Options
 
 
 @dataclass(frozen=True, slots=True)

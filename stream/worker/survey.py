@@ -7,7 +7,7 @@ import time
 import orjson
 
 from connectors.kafka import Cluster, Partition, Reader
-from ict._window import TimeWindow
+from ict.engine import TimeWindow
 from stream.worker.settings import Settings
 
 _PERIOD = 1.0

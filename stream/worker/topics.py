@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from connectors.kafka import Cluster, Partition, Reader, Writer
 from connectors.messages.event import InputError
-from ict._metrics import METRICS
+from ict.engine import METRICS
 from stream import state
 from stream.worker.settings import Settings
 

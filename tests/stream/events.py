@@ -5,8 +5,7 @@ import numpy as np
 
 from connectors.messages.event import Event
 from connectors.partitioning import partitions_of
-from ict._metrics import resolve
-from ict._options import Options
+from ict.engine import Options, resolve
 from stream import state, summary
 from stream.merger import Merger
 from stream.shard import Shard
