@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from tests.deployment import Deployment
-from tests.harness import Broker, Worker
+from benchmarks.harness.deployment import Deployment
+from benchmarks.harness.processes import Broker, Worker
 
 
 @contextmanager

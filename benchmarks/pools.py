@@ -4,8 +4,8 @@ import time
 from pathlib import Path
 
 from benchmarks import data, kafka
+from benchmarks.harness.deployment import add
 from benchmarks.section import table
-from tests.deployment import add
 
 POOLS, ITEMS, CHANGED = 10_000, 100, 100
 

@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks import data, kafka, peers
+from benchmarks.harness.deployment import add, remove
+from benchmarks.harness.processes import until
 from benchmarks.section import table
-from tests.deployment import add, remove
-from tests.harness import until
 
 
 def run(folder: Path) -> str:

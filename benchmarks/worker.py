@@ -10,9 +10,9 @@ import orjson
 from aiokafka import AIOKafkaConsumer
 
 from benchmarks import data, kafka
+from benchmarks.harness.deployment import Deployment, add
+from benchmarks.harness.processes import Broker
 from benchmarks.section import table
-from tests.deployment import Deployment, add
-from tests.harness import Broker
 
 PARTITIONS = 4
 

@@ -2,8 +2,8 @@ import os
 
 import pytest
 
-from tests.deployment import Deployment
-from tests.harness import Broker
+from benchmarks.harness.deployment import Deployment
+from benchmarks.harness.processes import Broker
 
 # Compaction and retention at the pace of a test.
 EAGER = (

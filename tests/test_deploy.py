@@ -13,9 +13,9 @@ from pathlib import Path
 import pytest
 import yaml
 
+from benchmarks.harness.deployment import add
+from benchmarks.harness.processes import ROOT, Probed, environment, free_port, until
 from stream.cli import ict as cli
-from tests.deployment import add
-from tests.harness import ROOT, Probed, environment, free_port, until
 
 pytestmark = pytest.mark.xdist_group("deploy")
 

@@ -4,8 +4,8 @@ import re
 
 import pytest
 
+from benchmarks.harness.processes import ROOT
 from stream.cli import ict as cli
-from tests.harness import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLES = [

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import click
 
+from benchmarks.harness.deployment import Deployment
+from benchmarks.harness.processes import Broker
 from tests.chaos.scenario import check, run
-from tests.deployment import Deployment
-from tests.harness import Broker
 
 
 @click.command()

@@ -9,8 +9,8 @@ from concurrent.futures import ThreadPoolExecutor
 import msgpack
 from confluent_kafka import Producer
 
+from benchmarks.harness.processes import QUIET
 from tests.chaos.checker import violations
-from tests.harness import QUIET
 
 K = 8
 FAULTS = ("kill", "pause", "add", "stop", "broker", "kill", "pause", "stop", "kill", "add")

@@ -1,9 +1,9 @@
 import sys
 from pathlib import Path
 
+from benchmarks.harness.deployment import Deployment
+from benchmarks.harness.processes import Broker
 from tests.chaos.scenario import K, check, messages, run
-from tests.deployment import Deployment
-from tests.harness import Broker
 
 SABOTEUR = [sys.executable, Path(__file__).with_name("saboteur.py")]
 

@@ -8,8 +8,8 @@ import json
 import tempfile
 from pathlib import Path
 
-from tests.deployment import Deployment, add, remove
-from tests.harness import Broker
+from benchmarks.harness.deployment import Deployment, add, remove
+from benchmarks.harness.processes import Broker
 
 OPTIONS = ["--k", 3, "--budget", 4, "--relevance", 0.3, "--window", "520w"]
 START = 1_767_605_400

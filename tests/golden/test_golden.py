@@ -8,11 +8,11 @@ from pathlib import Path
 import msgpack
 import pytest
 
+from benchmarks.harness.deployment import add
+from benchmarks.harness.processes import ict, until
 from connectors.messages import notification
 from stream import state
-from tests.deployment import add
 from tests.golden.record import OPTIONS, START
-from tests.harness import ict, until
 
 HERE = Path(__file__).parent
 SAMPLES = sorted(HERE.glob("v*.jsonl"))

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 from PIL import Image
 
+from benchmarks.harness.processes import ict
 from stream.cli import ict as cli
-from tests.harness import ict
 from tests.ict.reference import optimum, user_distance
 
 PLACES = np.random.default_rng(0).uniform((-60, -180), (70, 180), (400, 2)).round(3)

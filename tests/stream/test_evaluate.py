@@ -6,8 +6,8 @@ from html.parser import HTMLParser
 import numpy as np
 import pytest
 
-from tests.deployment import add, remove
-from tests.harness import ict
+from benchmarks.harness.deployment import add, remove
+from benchmarks.harness.processes import ict
 from tests.ict.reference import diversity, gmm
 
 POINTS = np.random.default_rng(0).random((300, 2))

@@ -8,11 +8,11 @@ import msgpack
 import numpy as np
 import pytest
 
+from benchmarks.harness.deployment import add, remove
+from benchmarks.harness.processes import ROOT, ict, until
 from connectors.kafka import Cluster, Connection, Reader
 from connectors.messages import notification
 from tests.connectors.forms import FORMS
-from tests.deployment import add, remove
-from tests.harness import ROOT, ict, until
 from tests.ict.reference import diversity, gmm
 
 CORNERS = [add("a", [0, 0]), add("b", [10, 0]), add("c", [0, 10]), add("d", [1, 1])]

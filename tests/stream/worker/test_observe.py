@@ -13,9 +13,9 @@ from pathlib import Path
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
+from benchmarks.harness.deployment import Deployment, add, remove
+from benchmarks.harness.processes import ICT, ROOT, Broker, environment, free_port, ict, until
 from stream.worker.service import Worker
-from tests.deployment import Deployment, add, remove
-from tests.harness import ICT, ROOT, Broker, environment, free_port, ict, until
 
 
 def on_a_terminal(arguments, wanted):

@@ -8,9 +8,9 @@ import pytest
 from confluent_kafka import Producer, TopicPartition
 from confluent_kafka.admin import AlterConfigOpType, ConfigEntry, ConfigResource, OffsetSpec
 
+from benchmarks.harness.deployment import Deployment, add, remove
+from benchmarks.harness.processes import Broker, free_port, until
 from tests.chaos.checker import stored_items
-from tests.deployment import Deployment, add, remove
-from tests.harness import Broker, free_port, until
 
 POINTS = np.random.default_rng(0).normal(size=(3000, 4))
 

@@ -5,8 +5,8 @@ import time
 import pytest
 from confluent_kafka.admin import NewPartitions
 
-from tests.deployment import add, remove
-from tests.harness import until
+from benchmarks.harness.deployment import add, remove
+from benchmarks.harness.processes import until
 
 IDS = range(60)
 OLD = [add(id, [id, 0], data="old", ts=1) for id in IDS]

@@ -19,8 +19,8 @@ from confluent_kafka.admin import (
 )
 from cryptography.hazmat.primitives import serialization
 
-from tests.deployment import Deployment, add
-from tests.harness import QUIET, Broker, free_port, ict, until
+from benchmarks.harness.deployment import Deployment, add
+from benchmarks.harness.processes import QUIET, Broker, free_port, ict, until
 
 pytestmark = pytest.mark.xdist_group("security")
 

@@ -15,7 +15,7 @@ from confluent_kafka import (
 )
 from confluent_kafka.admin import AdminClient, NewTopic, OffsetSpec
 
-from tests.harness import QUIET, Worker, until
+from benchmarks.harness.processes import QUIET, Worker, until
 
 
 def add(id, vector, **fields):

@@ -14,7 +14,7 @@ from pathlib import Path
 from confluent_kafka import KafkaException
 from confluent_kafka.admin import AdminClient
 
-ROOT = Path(__file__).parent.parent
+ROOT = Path(__file__).parents[2]
 ICT = [str(Path(sys.executable).with_name("ict"))]
 QUIET = {"log_level": 0}  # for librdkafka
 

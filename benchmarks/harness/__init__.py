@@ -1,0 +1,1 @@
+"""A real broker and real workers, for the benchmarks and the tests alike."""
