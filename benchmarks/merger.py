@@ -5,8 +5,8 @@ from pathlib import Path
 from benchmarks import data
 from benchmarks.section import ms, seconds, table
 from ict.engine import METRICS, Options
-from stream.merger import Merger
-from stream.shard import Shard
+from stream.core.merger import Merger
+from stream.core.shard import Shard
 
 WINDOW, STEPS, REFRESHES = 10_000, 100, 20  # the first two are for each shard
 

@@ -9,7 +9,7 @@ from benchmarks import data, peers
 from benchmarks.section import table
 from connectors.messages.notification import Notification
 from ict.engine import METRICS, Options
-from stream.pipeline import Pipeline
+from stream.core.pipeline import Pipeline
 
 WEIGHTS = (0.2, 0.4, 0.6, 0.8)  # of diversity, in MMR
 

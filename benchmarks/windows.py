@@ -9,7 +9,7 @@ import numpy as np
 from benchmarks import data, peers
 from benchmarks.section import table
 from ict.engine import METRICS, Options
-from stream.pipeline import Pipeline
+from stream.core.pipeline import Pipeline
 
 REFRESHES = 150
 Sets = list[list[int]]

@@ -5,7 +5,7 @@ from dataclasses import replace
 import ict
 from connectors.messages.notification import Notification
 from ict.engine import METRICS
-from stream.shard import Shard
+from stream.core.shard import Shard
 
 
 def best_of(

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 import ict
 from connectors.messages.event import Event
 from ict.engine import METRICS, Options
-from stream.pipeline import Pipeline
+from stream.core.pipeline import Pipeline
 
 _LIVE, _STEP = 15_000, 500  # cities
 

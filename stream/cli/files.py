@@ -51,8 +51,8 @@ def replay(file: str, shards: int, every: int, only_changes: bool, **values: Any
     Example:
       ict replay events.jsonl --k 5 --metric cosine --window 24h
     """
-    from stream.pipeline import Pipeline
-    from stream.replay import replay
+    from stream.core.pipeline import Pipeline
+    from stream.core.replay import replay
 
     chosen, refuse = to_options(values), Refusals()
     if chosen.newest and shards > 1:
@@ -83,8 +83,8 @@ def select(file: str, method: str, **values: Any) -> None:
       ict select cities.csv --k 12 --metric haversine --vector-field latitude,longitude
     """
     from stream.best import best_of
-    from stream.pipeline import Pipeline
-    from stream.replay import replay
+    from stream.core.pipeline import Pipeline
+    from stream.core.replay import replay
 
     chosen, refuse = to_options(values), Refusals()
     if chosen.relevance and method != "search":

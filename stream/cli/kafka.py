@@ -57,7 +57,7 @@ def worker(http_host: str, http_port: int | None, log_level: str, **values: Any)
 
     import structlog
 
-    from stream import logs
+    from stream.worker import logs
     from stream.worker.http import serve
     from stream.worker.service import Worker
     from stream.worker.settings import Settings

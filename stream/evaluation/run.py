@@ -7,10 +7,10 @@ from typing import Any
 
 from connectors.messages.event import InputError
 from ict.engine import Options, diversity
+from stream.core.pipeline import Pipeline
+from stream.core.replay import Log, Refuse, batches
 from stream.evaluation import baselines
 from stream.evaluation.score import Chosen, Score, label_of
-from stream.pipeline import Pipeline
-from stream.replay import Log, Refuse, batches
 
 VERSION = 1
 

@@ -13,13 +13,14 @@ from connectors.messages import notification
 from connectors.messages.decode import Decoder
 from connectors.messages.event import MAX_MESSAGE_BYTES, BadEvent, Event, InputError
 from connectors.partitioning import partitions_of
-from stream import state, summary
-from stream.merger import Merger
-from stream.shard import Shard
+from stream.core import summary
+from stream.core.merger import Merger
+from stream.core.shard import Shard
+from stream.state import codec
 from stream.worker import metrics
 from stream.worker.dead_letters import dead_letters
+from stream.worker.group_view import Survey, clock_note
 from stream.worker.settings import Settings
-from stream.worker.survey import Survey, clock_note
 from stream.worker.topics import Layout
 
 MAX_KEY_BYTES = 16_384
@@ -60,7 +61,7 @@ class ShardRole:
         self._set_horizon()
         for partition, messages in batches.items():
             if partition == self._forward:
-                messages = [Incoming(*_own(state.unpack, message)) for message in messages]
+                messages = [Incoming(*_own(codec.unpack, message)) for message in messages]
             self._take(messages, output)
         now = -math.inf
         if self.core.window and caught_up:
@@ -120,7 +121,7 @@ class ShardRole:
         self.core.graves.doubt()
         for message, home in zip(messages, homes, strict=True):
             if home != self._number:
-                record = state.pack(*_fields(message))
+                record = codec.pack(*_fields(message))
                 output[Partition(self._forward.topic, home)].append((None, record, []))
                 self.core.outcomes["forwarded"] += 1
 
@@ -189,7 +190,7 @@ def _own(read: Callable[[bytes], T], message: Incoming) -> T:
         raise InputError(f"cannot use {_place(message)}: {error}") from None
 
 
-def _fields(m: Incoming) -> state.Values:
+def _fields(m: Incoming) -> codec.Values:
     return m.topic, m.partition, m.offset, m.timestamp, m.key, m.value
 
 

@@ -12,10 +12,10 @@ import structlog
 
 from connectors.kafka import Membership, Outage
 from stream.worker import metrics
+from stream.worker.group_view import Survey
 from stream.worker.retry import retrying
 from stream.worker.roles import MergerRole, ShardRole
 from stream.worker.settings import Settings
-from stream.worker.survey import Survey
 from stream.worker.task import Context, Task
 from stream.worker.topics import prepare
 

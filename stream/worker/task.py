@@ -15,12 +15,12 @@ import structlog
 
 from connectors.kafka import Cluster, Incoming, Outage, Outgoing, Partition, Reader, Writer
 from connectors.messages.event import InputError
-from stream import state
+from stream.state import codec
 from stream.worker import metrics
+from stream.worker.group_view import Survey
 from stream.worker.retry import retrying
 from stream.worker.roles import Batches, MergerRole, Output, ShardRole
 from stream.worker.settings import Settings
-from stream.worker.survey import Survey
 from stream.worker.topics import Layout
 
 _CHECKPOINT = ("checkpoint",)
@@ -57,7 +57,7 @@ class Task:
         )
         self._state = Partition(self._settings.own(f"{kind.name}-state"), number)
         self._stopping = False
-        self._saved: state.Values | None = None  # the last checkpoint
+        self._saved: codec.Values | None = None  # the last checkpoint
         self.running = False  # and not restoring, or waiting to
         self.due = time.monotonic() + _STALL  # when the next sign of progress is
         self.restore_left = 0
@@ -100,8 +100,8 @@ class Task:
     async def _restore(self, role: Role, reader: Reader) -> None:
         began, checkpoint = time.monotonic(), None
 
-        def load(records: list[Incoming]) -> state.Values | None:
-            entries = list(state.entries((record.key or b"", record.value) for record in records))
+        def load(records: list[Incoming]) -> codec.Values | None:
+            entries = list(codec.entries((record.key or b"", record.value) for record in records))
             role.core.load(entry for entry in entries if entry[0] != _CHECKPOINT)
             return next((values for key, values in reversed(entries) if key == _CHECKPOINT), None)
 
@@ -210,5 +210,5 @@ class Task:
             self.due = time.monotonic() + _STALL
 
 
-def _records(journal: state.Journal) -> list[Outgoing]:
-    return [(key, value, []) for key, value in state.drain(journal)]
+def _records(journal: codec.Journal) -> list[Outgoing]:
+    return [(key, value, []) for key, value in codec.drain(journal)]

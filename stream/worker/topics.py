@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from connectors.kafka import Cluster, Partition, Reader, Writer
 from connectors.messages.event import InputError
 from ict.engine import METRICS
-from stream import state
+from stream.state import codec
 from stream.worker.settings import Settings
 
 _KEPT = {"cleanup.policy": "delete", "retention.ms": "-1", "retention.bytes": "-1"}
@@ -68,11 +68,11 @@ async def _manifest(settings: Settings, shards: int) -> int:
         starts = await reader.starts([partition])
         if await reader.ends([partition]) == starts:
             async with Writer.open(settings.connection) as writer:
-                await writer.send({partition: [(b"manifest", state.pack(metric, shards), [])]})
+                await writer.send({partition: [(b"manifest", codec.pack(metric, shards), [])]})
         batches = reader.read(starts, await reader.ends([partition]))
         records = [record async for batch in batches for record in batch]
     try:
-        stored, count = next(iter([state.unpack(record.value or b"") for record in records]))
+        stored, count = next(iter([codec.unpack(record.value or b"") for record in records]))
     except InputError as error:
         raise InputError(f"cannot use topic {partition.topic!r}: {error}") from None
     if stored != metric:

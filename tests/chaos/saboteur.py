@@ -4,7 +4,7 @@ import os
 
 from connectors.kafka import Writer
 from stream.cli import main
-from stream.shard import Shard
+from stream.core.shard import Shard
 
 commit = Writer.commit
 

@@ -11,7 +11,7 @@ import pytest
 from benchmarks.harness.deployment import add
 from benchmarks.harness.processes import ict, until
 from connectors.messages import notification
-from stream import state
+from stream.state import codec
 from tests.golden.record import OPTIONS, START
 
 HERE = Path(__file__).parent
@@ -27,7 +27,7 @@ def records(sample):
 
 
 def test_the_current_version_has_a_sample_with_every_kind_of_record():
-    found = records(HERE / f"v{state.VERSION}.jsonl")
+    found = records(HERE / f"v{codec.VERSION}.jsonl")
     kinds = {
         msgpack.unpackb(key)[0]
         for topic in ("shard-state", "merger-state")

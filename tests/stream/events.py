@@ -6,9 +6,10 @@ import numpy as np
 from connectors.messages.event import Event
 from connectors.partitioning import partitions_of
 from ict.engine import Options, resolve
-from stream import state, summary
-from stream.merger import Merger
-from stream.shard import Shard
+from stream.core import summary
+from stream.core.merger import Merger
+from stream.core.shard import Shard
+from stream.state import codec
 
 
 def options(k=3, metric="euclidean", **others):
@@ -66,7 +67,7 @@ class Stored:
                     self.merger.apply(summary.decode(record))
         notifications = self.merger.refresh()
         for log, core in zip(self.logs, [*self.shards, self.merger], strict=True):
-            log += state.drain(core.journal)
+            log += codec.drain(core.journal)
         return notifications
 
     def compact(self):
@@ -87,6 +88,6 @@ class Stored:
 
 def _restored(core, old, log):
     for start in range(0, len(log), 37):
-        core.load(state.entries(log[start : start + 37]))
-    core.resume(state.unpack(state.pack(*old.checkpoint())))
+        core.load(codec.entries(log[start : start + 37]))
+    core.resume(codec.unpack(codec.pack(*old.checkpoint())))
     return core

@@ -4,7 +4,7 @@ import itertools
 
 import pytest
 
-from stream import graves
+from stream.core import recent_removes
 from tests.stream.events import Stored, add, options, remove
 
 
@@ -41,7 +41,7 @@ def test_within_a_partition_the_order_of_the_log_wins():
 
 
 def test_graves_in_doubt_stay_until_they_are_released(monkeypatch):
-    monkeypatch.setattr(graves, "_FEWEST", 10)
+    monkeypatch.setattr(recent_removes, "_FEWEST", 10)
     stored = Stored(options())
     stored.step([remove(id, ts=2) for id in range(2000)], "removes:0")
     stored.restart(options())

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from connectors.messages.event import Event
-from stream import shard, summary
-from stream.merger import Merger
-from stream.pipeline import Pipeline
+from stream.core import shard, summary
+from stream.core.merger import Merger
+from stream.core.pipeline import Pipeline
 from tests.ict.reference import chord, diversity, optimum, random_vectors
 from tests.stream.events import add, churn, follow, options, remove
 

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from connectors.messages.event import InputError
-from stream import graves, state
+from stream.core import recent_removes
+from stream.state import codec
 from tests.stream.events import Stored, add, churn, follow, options, remove
 
 
@@ -73,7 +74,7 @@ def test_other_options_work_from_the_stored_items(change):
 
 
 def test_state_follows_the_live_items_not_the_history(monkeypatch):
-    monkeypatch.setattr(graves, "_FEWEST", 100)
+    monkeypatch.setattr(recent_removes, "_FEWEST", 100)
     stored, random, sizes = Stored(options(3, budget=8)), np.random.default_rng(3), []
     for start in range(0, 6000, 100):
         stored.step([add(start + at, random.random(2)) for at in range(100)])
@@ -94,6 +95,6 @@ def test_a_window_survives_a_restart():
 
 def test_a_newer_or_foreign_record_is_refused():
     with pytest.raises(InputError, match="format version 2"):
-        state.unpack(b"\x92\x02\xc0")
+        codec.unpack(b"\x92\x02\xc0")
     with pytest.raises(InputError, match="did not write"):
-        state.unpack(b"hello")
+        codec.unpack(b"hello")

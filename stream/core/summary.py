@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from stream import state
+from stream.state import codec
 
 NODE = 0  # a node of the shard's tree
 OFFER = 1  # a leaf that a selection needs: a high score, the rim, or a duplicate to make up k
@@ -39,12 +39,12 @@ def encode(summary: Summary) -> Iterator[bytes]:
     start = size = 0
     for at, change in enumerate(summary.changes):
         if size > _CHUNK_BYTES:
-            yield state.pack(*summary._replace(changes=summary.changes[start:at], more=True))
+            yield codec.pack(*summary._replace(changes=summary.changes[start:at], more=True))
             start, size = at, 0
         size += 4 * len(change.id) + len(change.point) + len(change.data or b"") + 24
-    yield state.pack(*summary._replace(changes=summary.changes[start:]))
+    yield codec.pack(*summary._replace(changes=summary.changes[start:]))
 
 
 def decode(raw: bytes) -> Summary:
-    summary = Summary(*state.unpack(raw))
+    summary = Summary(*codec.unpack(raw))
     return summary._replace(changes=[Change(*change) for change in summary.changes])

@@ -6,9 +6,9 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from ict.engine import Floats, Id, Ints, Options, Store, Tree, grow
-from stream.points import to_matrix
-from stream.state import Journal, Values
-from stream.summary import DATA, GONE, NODE, OFFER, RETIRED, Change, Summary
+from stream.core.points import to_matrix
+from stream.core.summary import DATA, GONE, NODE, OFFER, RETIRED, Change, Summary
+from stream.state.codec import Journal, Values
 
 
 class Report(NamedTuple):

@@ -11,11 +11,11 @@ from typing import Any
 
 from connectors.messages.event import BadEvent, Event
 from ict.engine import Options, Store, TimeWindow
-from stream.graves import Graves
-from stream.part import Item, Part
-from stream.points import Point, to_points
-from stream.state import Entry, Journal, Values
-from stream.summary import Summary
+from stream.core.points import Point, to_points
+from stream.core.recent_removes import Graves
+from stream.core.shard_pool import Item, Part
+from stream.core.summary import Summary
+from stream.state.codec import Entry, Journal, Values
 
 MAX_POOLS = 200_000
 # A pool's dimension is that of its first few items that agree, so one stray vector cannot set it.

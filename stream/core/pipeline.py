@@ -8,8 +8,8 @@ from connectors.messages.event import Event
 from connectors.messages.notification import Notification
 from connectors.partitioning import partitions_of
 from ict.engine import Options, TimeWindow
-from stream.merger import Merger
-from stream.shard import Receipt, Rejection, Shard
+from stream.core.merger import Merger
+from stream.core.shard import Receipt, Rejection, Shard
 
 
 class Pipeline:

@@ -8,9 +8,9 @@ from typing import Any, cast
 import numpy as np
 
 from ict.engine import Floats, Ints, Options, Pool
-from stream.points import to_matrix, to_row
-from stream.state import Journal, Values
-from stream.summary import DATA, GONE, NODE, OFFER, RETIRED, Change
+from stream.core.points import to_matrix, to_row
+from stream.core.summary import DATA, GONE, NODE, OFFER, RETIRED, Change
+from stream.state.codec import Journal, Values
 
 
 @dataclass(slots=True)

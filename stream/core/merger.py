@@ -13,9 +13,9 @@ import msgpack
 from connectors.messages.notification import Notification
 from ict import Selection
 from ict.engine import Options, Selector
-from stream.state import Entry, Journal, Values
-from stream.summary import Summary
-from stream.union import Union
+from stream.core.candidates import Union
+from stream.core.summary import Summary
+from stream.state.codec import Entry, Journal, Values
 
 
 class _Feed:

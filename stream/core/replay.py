@@ -6,7 +6,7 @@ from itertools import islice
 from connectors.messages.event import BadEvent, Event, InputError
 from connectors.messages.notification import Notification
 from ict.engine import Options
-from stream.pipeline import Pipeline
+from stream.core.pipeline import Pipeline
 
 _BATCH = 4096
 

@@ -5,7 +5,7 @@ that an id's events all come through one partition, they stay until the worker *
 which it does when every partition has been read past them.
 """
 
-from stream.state import Journal, Values
+from stream.state.codec import Journal, Values
 
 _FEWEST = 10_000
 _MOST = 2_000_000

@@ -1,0 +1,1 @@
+"""Shard and merger: events in, notifications out, and no I/O."""
