@@ -42,9 +42,9 @@ def measure(source: data.Noisy, count: int) -> list[str]:
         changes += sum(len(summary.changes) for summary in summaries)
         applying += seconds(apply, summaries)
         selecting += seconds(merger.refresh)
-    (union,) = merger.feeds["default"].unions.values()
+    (candidates,) = merger.pools["default"].by_dimension.values()
     turnovers = count * REFRESHES * STEPS / WINDOW
-    figures = f"{len(union.store):,}", f"{changes / turnovers:,.0f}"
+    figures = f"{len(candidates.store):,}", f"{changes / turnovers:,.0f}"
     return [str(count), *figures, ms(applying / changes), ms(selecting / REFRESHES)]
 
 

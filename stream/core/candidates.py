@@ -12,7 +12,7 @@ from stream.state.codec import Journal, Values
 
 
 class Report(NamedTuple):
-    """The last word from one shard."""
+    """What one shard's latest summary said."""
 
     size: int
     resolution: float
@@ -20,8 +20,8 @@ class Report(NamedTuple):
     more: bool
 
 
-class Union:
-    __slots__ = ("_aside", "_journal", "_key", "_tops", "data", "reports", "store", "tree")
+class Candidates:
+    __slots__ = ("_journal", "_key", "_outside", "_tops", "data", "reports", "store", "tree")
 
     def __init__(self, options: Options, pool: str, dimension: int, journal: Journal) -> None:
         self._key, self._journal = (pool, dimension), journal
@@ -29,7 +29,7 @@ class Union:
         self.tree = Tree(options.metric, self.store, float(options.base), None, options.k)
         self.reports: dict[int, Report] = {}
         self.data: dict[Id, bytes] = {}
-        self._aside: dict[Id, int] = {}  # OFFER or RETIRED: in the store, but not in the tree
+        self._outside: dict[Id, int] = {}  # OFFER or RETIRED: in the store, but not in the tree
         self._tops: Floats = np.empty(0)  # by slot, as in the journal; NaN for no node
 
     @property
@@ -46,20 +46,22 @@ class Union:
 
     def offers(self) -> Ints:
         """The candidates that are no nodes here: the shards' offers, and exact duplicates."""
-        offered = self.store.find(id for id, kind in self._aside.items() if kind == OFFER)
+        offered = self.store.find(id for id, kind in self._outside.items() if kind == OFFER)
         return np.concatenate([offered, self.tree.leaves()])
 
     def prune(self, members: Collection[Id]) -> None:
         """Drops the retired candidates that are not among `members`."""
-        retired = [id for id, kind in self._aside.items() if kind == RETIRED and id not in members]
+        retired = [
+            id for id, kind in self._outside.items() if kind == RETIRED and id not in members
+        ]
         if retired:
             self._change([Change(GONE, cast(str, id)) for id in retired])
 
     def _change(self, changes: list[Change]) -> None:
-        store, aside = self.store, self._aside
+        store, outside = self.store, self._outside
         known = [change for change in changes if change.id in store.slots]
         moved = {change.id: None for change in known if change.kind != DATA}
-        leaving = store.find(id for id in moved if id not in aside)
+        leaving = store.find(id for id in moved if id not in outside)
         gone = [change.id for change in known if change.kind == GONE]
         fresh = [change for change in changes if change.point]
         steps = store.stage(
@@ -80,9 +82,9 @@ class Union:
             self._journal["place", *self._key, id] = None
         for kind, id, _, _, data in known:
             if kind == RETIRED:
-                aside[id] = RETIRED
+                outside[id] = RETIRED
             elif kind == DATA:
-                self._note(id, aside.get(id, NODE), data)
+                self._note(id, outside.get(id, NODE), data)
         for kind, id, point, score, data in fresh:
             self._note(id, kind, data)
             self._journal.pop(("candidate", *self._key, id), None)  # keeps the order of arrival
@@ -97,16 +99,16 @@ class Union:
         for id in {*ids, *risen}:
             top = float(self._tops[self.store.slots[id]])
             self._journal["place", *self._key, id] = (
-                self._aside.get(id, NODE),
+                self._outside.get(id, NODE),
                 top,
                 self.data.get(id),
             )
 
     def _note(self, id: Id, kind: int, data: bytes | None) -> None:
-        self._aside.pop(id, None)
+        self._outside.pop(id, None)
         self.data.pop(id, None)
         if kind != NODE:
-            self._aside[id] = kind
+            self._outside[id] = kind
         if data is not None:
             self.data[id] = data
 
@@ -126,6 +128,6 @@ class Union:
         for id, (kind, top, data) in places.items():
             self._note(id, kind, data)
             self._tops[self.store.slots[id]] = top
-        slots = self.store.find(id for id in self.store.slots if id not in self._aside)
+        slots = self.store.find(id for id in self.store.slots if id not in self._outside)
         self.tree.update(slots[np.argsort(-self._tops[slots], kind="stable")])
         self._save_places(())

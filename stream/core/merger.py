@@ -13,21 +13,24 @@ import msgpack
 from connectors.messages.notification import Notification
 from ict import Selection
 from ict.engine import Options, Selector
-from stream.core.candidates import Union
+from stream.core.candidates import Candidates
 from stream.core.summary import Summary
 from stream.state.codec import Entry, Journal, Values
 
 
-class _Feed:
+class MergedPool:
     """One pool's candidates, and what its subscribers were last told."""
 
-    __slots__ = ("dimension", "figures", "layer", "selector", "seq", "shown", "time", "unions")
+    __slots__ = (
+        *("by_dimension", "dimension", "figures", "layer_digest"),
+        *("selector", "seq", "set_digest", "time"),
+    )
 
     def __init__(self, options: Options, seq: int) -> None:
-        self.unions: dict[int, Union] = {}  # by dimension: one, but for strays
+        self.by_dimension: dict[int, Candidates] = {}  # one entry, but for strays
         self.selector = Selector(options)
         self.seq, self.dimension, self.time = seq, 0, 0.0
-        self.shown = self.layer = b""  # digests of the members with their data, and of the layer
+        self.set_digest = self.layer_digest = b""  # the first covers the members' data too
         self.figures: tuple[int, float | None] | None = None  # pool size and bound
 
 
@@ -35,7 +38,7 @@ class Merger:
     def __init__(self, options: Options, only_changes: bool = False) -> None:
         self._options, self._only_changes = options, only_changes
         self.journal: Journal = {}
-        self.feeds: dict[str, _Feed] = {}
+        self.pools: dict[str, MergedPool] = {}
         self._emptied: dict[str, int] = {}  # the last `seq`, from which a pool would go on
         self._due: dict[str, None] = {}
         self._times: dict[str, float] = {}  # of the summaries since the last refresh
@@ -43,61 +46,65 @@ class Merger:
 
     def apply(self, summary: Summary) -> None:
         pool = summary.pool
-        union = self._union(pool, summary.dimension)
-        union.apply(summary)
+        candidates = self._candidates(pool, summary.dimension)
+        candidates.apply(summary)
         self._times[pool] = max(self._times.get(pool, -math.inf), summary.time)
-        if summary.changes or len(self.feeds[pool].unions) > 1 or not union.reports:
+        if summary.changes or len(self.pools[pool].by_dimension) > 1 or not candidates.reports:
             self._due[pool] = None
 
     def refresh(self, final: bool = False) -> list[Notification]:
         """Selects anew where candidates have changed. `final` also reports a new size or bound."""
         for pool, time in self._times.items():
             if time > -math.inf:
-                self.feeds[pool].time = time
+                self.pools[pool].time = time
         self._times.clear()
         notifications = []
-        for pool in list(self.feeds if final else self._due):
-            feed = self.feeds[pool]
+        for pool in list(self.pools if final else self._due):
+            merged = self.pools[pool]
             reports = [
-                report for union in feed.unions.values() for report in union.reports.values()
+                report
+                for candidates in merged.by_dimension.values()
+                for report in candidates.reports.values()
             ]
             # Half a summary, or a shard that still keeps too few candidates for this k.
             if not any(report.more or report.k < self._options.k for report in reports):
                 self._due.pop(pool, None)
-                if notification := self._select(pool, feed, final):
+                if notification := self._select(pool, merged, final):
                     notifications.append(notification)
-            self._save(pool, feed)
+            self._save(pool, merged)
         return notifications
 
-    def _select(self, pool: str, feed: _Feed, final: bool) -> Notification | None:
-        selector, unions = feed.selector, feed.unions
-        dimension = max(unions, key=lambda d: (unions[d].size, d == feed.dimension, d))
-        if dimension != feed.dimension:
-            feed.dimension = dimension
+    def _select(self, pool: str, merged: MergedPool, final: bool) -> Notification | None:
+        selector, by_dimension = merged.selector, merged.by_dimension
+        dimension = max(
+            by_dimension, key=lambda d: (by_dimension[d].size, d == merged.dimension, d)
+        )
+        if dimension != merged.dimension:
+            merged.dimension = dimension
             selector.forget_distances()
-        union = unions[dimension]
-        resolution = max((report.resolution for report in union.reports.values()), default=0.0)
-        chosen = selector.select(union.tree, union.offers(), resolution)
-        items = {cast(str, id): union.data.get(id) for id in chosen.ids}
+        candidates = by_dimension[dimension]
+        resolution = max((report.resolution for report in candidates.reports.values()), default=0.0)
+        chosen = selector.select(candidates.tree, candidates.offers(), resolution)
+        items = {cast(str, id): candidates.data.get(id) for id in chosen.ids}
         members = {*selector.members, *selector.plain}
-        for other in list(unions):
-            unions[other].prune(members)
-            if not unions[other].reports:
-                del unions[other]
+        for other in list(by_dimension):
+            by_dimension[other].prune(members)
+            if not by_dimension[other].reports:
+                del by_dimension[other]
 
-        before = feed.shown, feed.layer
-        feed.shown, feed.layer = _digest(items), _digest(_layer(union, chosen))
-        figures = union.size, chosen.upper_bound
-        changed = feed.shown != before[0]
-        moved = feed.layer != before[1] or (final and figures != feed.figures)
+        before = merged.set_digest, merged.layer_digest
+        merged.set_digest, merged.layer_digest = _digest(items), _digest(_layer(candidates, chosen))
+        figures = candidates.size, chosen.upper_bound
+        changed = merged.set_digest != before[0]
+        moved = merged.layer_digest != before[1] or (final and figures != merged.figures)
         if not (changed or (moved and not self._only_changes)) or not (items or chosen.removed):
             return None
-        feed.seq += 1
-        feed.figures = figures
+        merged.seq += 1
+        merged.figures = figures
         return Notification(
             pool=pool,
-            seq=feed.seq,
-            ts=feed.time,
+            seq=merged.seq,
+            ts=merged.time,
             reason="selection" if changed else "layer",
             items=items,
             added=cast(list[str], chosen.added),
@@ -105,50 +112,56 @@ class Merger:
             diversity=chosen.diversity,
             upper_bound=chosen.upper_bound,
             level=chosen.level,
-            pool_size=union.size,
+            pool_size=candidates.size,
         )
 
-    def _save(self, pool: str, feed: _Feed) -> None:
-        selector = feed.selector
+    def _save(self, pool: str, merged: MergedPool) -> None:
+        selector = merged.selector
         self.journal["pool", pool] = (
-            *(feed.seq, feed.dimension, feed.time, feed.shown, feed.layer),
+            *(merged.seq, merged.dimension, merged.time, merged.set_digest, merged.layer_digest),
             *(selector.members, selector.plain, pool in self._due),
         )
-        if not feed.unions:
+        if not merged.by_dimension:
             self._free(pool)
 
     def _free(self, pool: str) -> None:
-        if seq := self.feeds.pop(pool).seq:
+        if seq := self.pools.pop(pool).seq:
             self._emptied[pool] = seq
 
-    def _feed(self, pool: str) -> _Feed:
-        if pool not in self.feeds:
-            self.feeds[pool] = _Feed(self._options, self._emptied.pop(pool, 0))
-        return self.feeds[pool]
+    def _merged(self, pool: str) -> MergedPool:
+        if pool not in self.pools:
+            self.pools[pool] = MergedPool(self._options, self._emptied.pop(pool, 0))
+        return self.pools[pool]
 
-    def _union(self, pool: str, dimension: int) -> Union:
-        unions = self._feed(pool).unions
-        if dimension not in unions:
-            unions[dimension] = Union(self._options, pool, dimension, self.journal)
-        return unions[dimension]
+    def _candidates(self, pool: str, dimension: int) -> Candidates:
+        by_dimension = self._merged(pool).by_dimension
+        if dimension not in by_dimension:
+            by_dimension[dimension] = Candidates(self._options, pool, dimension, self.journal)
+        return by_dimension[dimension]
 
     def load(self, entries: Iterable[Entry]) -> None:
         """Takes a stretch of the journal."""
         for (kind, pool, *rest), values in entries:
             if kind == "pool":
                 assert values
-                feed = self._feed(pool)
-                feed.seq, feed.dimension, feed.time, feed.shown, feed.layer = values[:5]
-                feed.selector.members, feed.selector.plain = list(values[5]), list(values[6])
+                merged = self._merged(pool)
+                (
+                    merged.seq,
+                    merged.dimension,
+                    merged.time,
+                    merged.set_digest,
+                    merged.layer_digest,
+                ) = values[:5]
+                merged.selector.members, merged.selector.plain = list(values[5]), list(values[6])
                 self._due.pop(pool, None)
                 if values[7]:
                     self._due[pool] = None
                 continue
             dimension, name = rest
             if kind == "report":
-                self._union(pool, dimension).load_report(name, values)
+                self._candidates(pool, dimension).load_report(name, values)
             elif kind == "candidate":
-                self._union(pool, dimension).load_candidate(name, values)
+                self._candidates(pool, dimension).load_candidate(name, values)
             elif values:
                 self._places.setdefault((pool, dimension), {})[name] = values
             else:
@@ -162,24 +175,24 @@ class Merger:
     def resume(self, checkpoint: Values) -> None:
         """Ends loading. Only other options than the state's lead to a new selection."""
         changed = checkpoint != self.checkpoint()
-        for pool, feed in list(self.feeds.items()):
-            if pool in self._due and not feed.unions:
-                self._union(pool, feed.dimension)
-            for dimension, union in list(feed.unions.items()):
-                union.resume(self._places.pop((pool, dimension), {}))
-                if not union.reports and pool not in self._due:
-                    del feed.unions[dimension]
-            if not feed.unions:
+        for pool, merged in list(self.pools.items()):
+            if pool in self._due and not merged.by_dimension:
+                self._candidates(pool, merged.dimension)
+            for dimension, candidates in list(merged.by_dimension.items()):
+                candidates.resume(self._places.pop((pool, dimension), {}))
+                if not candidates.reports and pool not in self._due:
+                    del merged.by_dimension[dimension]
+            if not merged.by_dimension:
                 self._free(pool)
             elif changed:
                 self._due[pool] = None
         self._places.clear()
 
 
-def _layer(union: Union, chosen: Selection) -> object:
+def _layer(candidates: Candidates, chosen: Selection) -> object:
     """The termination layer. The diversity stands for a member that has moved within it."""
-    nodes = union.tree.layers.layer(-math.inf if chosen.level is None else chosen.level)
-    return chosen.level, sorted(union.store.name(nodes)), chosen.diversity
+    nodes = candidates.tree.layers.layer(-math.inf if chosen.level is None else chosen.level)
+    return chosen.level, sorted(candidates.store.name(nodes)), chosen.diversity
 
 
 def _digest(value: object) -> bytes:

@@ -9,7 +9,7 @@ from connectors.messages.notification import Notification
 from connectors.partitioning import partitions_of
 from ict.engine import Options, TimeWindow
 from stream.core.merger import Merger
-from stream.core.shard import Receipt, Rejection, Shard
+from stream.core.shard import MessageRef, Rejection, Shard
 
 
 class Pipeline:
@@ -20,7 +20,7 @@ class Pipeline:
         # The whole log's clock, so that items also expire on a shard that gets no events.
         self._clock = TimeWindow(options.seconds) if options.seconds else None
 
-    def apply(self, events: Sequence[Event], places: Sequence[Receipt] = ()) -> list[Rejection]:
+    def apply(self, events: Sequence[Event], places: Sequence[MessageRef] = ()) -> list[Rejection]:
         """Hands each event to its id's home shard.
 
         Returns the refused ones, each by its place, or else its id. An item whose dimension turns
@@ -32,8 +32,8 @@ class Pipeline:
             rows[home].append(at)
         rejections = []
         for home, own in rows.items():
-            receipt = [places[at] for at in own].__getitem__
-            rejections += self.shards[home].apply([events[at] for at in own], repeat(""), receipt)
+            place_at = [places[at] for at in own].__getitem__
+            rejections += self.shards[home].apply([events[at] for at in own], repeat(""), place_at)
         if self._clock:
             for event in events:
                 if event.ts is not None:
@@ -56,8 +56,8 @@ class Pipeline:
         """After the last refresh: the items that their shard had too few others to refuse."""
         return [
             rejection
-            for pool, feed in self.merger.feeds.items()
-            if len(feed.unions) > 1
+            for pool, merged in self.merger.pools.items()
+            if len(merged.by_dimension) > 1
             for shard in self.shards
-            for rejection in shard.settle(pool, feed.dimension)
+            for rejection in shard.settle(pool, merged.dimension)
         ]

@@ -1,40 +1,40 @@
 """Recent removes, kept so that an older add from another partition cannot undo them.
 
-Well-keyed input never needs them, so ordinarily only the last few are kept. Once there is *doubt*
-that an id's events all come through one partition, they stay until the worker *releases* them,
-which it does when every partition has been read past them.
+Input that is keyed by id never needs them, so ordinarily only the last few are kept. Once an id's
+events may come through several partitions, they are *held* until the worker *releases* them, which
+it does when every partition has been read past them.
 """
 
 from stream.state.codec import Journal, Values
 
 _FEWEST = 10_000
 _MOST = 2_000_000
-_BLOCK = 500  # graves a stored record
+_BLOCK = 500  # removes in a stored record
 
-Grave = tuple[str, float, str]  # id, time, origin
+Remove = tuple[str, float, str]  # id, time, origin
 
 
-class Graves:
+class RecentRemoves:
     def __init__(self, journal: Journal) -> None:
         self._journal = journal
-        self._by_id: dict[str, Grave] = {}
-        self._blocks: dict[int, list[Grave]] = {}
-        self._fresh: list[Grave] = []
+        self._by_id: dict[str, Remove] = {}
+        self._blocks: dict[int, list[Remove]] = {}
+        self._fresh: list[Remove] = []
         self._count = 0
         self.find = self._by_id.get
         self.next_block = 0
-        self.doubted = -1  # the block at the last doubt
+        self.held = -1  # the last block that must wait for its release
         self.released = 0  # no event can still be on its way to the blocks below this
 
-    def add(self, grave: Grave) -> None:
-        self._by_id[grave[0]] = grave
-        self._fresh.append(grave)
+    def add(self, remove: Remove) -> None:
+        self._by_id[remove[0]] = remove
+        self._fresh.append(remove)
 
-    def doubt(self) -> None:
-        self.doubted = self.next_block
+    def hold(self) -> None:
+        self.held = self.next_block
 
     def save(self) -> None:
-        """Writes the new graves to the journal, and drops those that are no longer needed."""
+        """Writes the new removes to the journal, and drops those that are no longer needed."""
         for start in range(0, len(self._fresh), _BLOCK):
             block = self._fresh[start : start + _BLOCK]
             self._journal["graves", self.next_block] = (block,)
@@ -42,7 +42,7 @@ class Graves:
         self._fresh.clear()
         while self._count > _FEWEST:
             oldest = next(iter(self._blocks))
-            if self.released <= min(oldest, self.doubted) and self._count <= _MOST:
+            if self.released <= min(oldest, self.held) and self._count <= _MOST:
                 break
             self._journal["graves", oldest] = None
             self._forget(oldest)
@@ -50,17 +50,17 @@ class Graves:
     def load(self, number: int, values: Values | None) -> None:
         if values:
             self._keep(number, values[0])
-            self._by_id.update((grave[0], grave) for grave in values[0])
+            self._by_id.update((remove[0], remove) for remove in values[0])
         else:
             self._forget(number)
 
-    def _keep(self, number: int, block: list[Grave]) -> None:
+    def _keep(self, number: int, block: list[Remove]) -> None:
         self._blocks[number] = block
         self._count += len(block)
         self.next_block = number + 1
 
     def _forget(self, number: int) -> None:
-        for grave in self._blocks.pop(number, ()):
+        for remove in self._blocks.pop(number, ()):
             self._count -= 1
-            if self._by_id.get(grave[0]) is grave:
-                del self._by_id[grave[0]]
+            if self._by_id.get(remove[0]) is remove:
+                del self._by_id[remove[0]]

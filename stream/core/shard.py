@@ -12,42 +12,50 @@ from typing import Any
 from connectors.messages.event import BadEvent, Event
 from ict.engine import Options, Store, TimeWindow
 from stream.core.points import Point, to_points
-from stream.core.recent_removes import Graves
-from stream.core.shard_pool import Item, Part
+from stream.core.recent_removes import RecentRemoves
+from stream.core.shard_pool import Item, ShardPool
 from stream.core.summary import Summary
 from stream.state.codec import Entry, Journal, Values
 
 MAX_POOLS = 200_000
-# A pool's dimension is that of its first few items that agree, so one stray vector cannot set it.
+# A pool's dimension is that of its first few items that agree, so that a *stray*, a vector of
+# another dimension, cannot set it.
 _SETTLED = 3
 
-Receipt = Any  # whatever lets the caller say which message it was; msgpack must be able to hold it
-Rejection = tuple[Receipt, BadEvent]
+MessageRef = Any  # whatever tells the caller which message it was; msgpack must be able to hold it
+Rejection = tuple[MessageRef, BadEvent]
 
 
 class Shard:
     def __init__(self, options: Options, number: int = 0, shards: int = 1) -> None:
         self._options, self._number = options, number
-        # What decides the candidates.
-        self._shape = options.k, options.nodes, options.relevance > 0, options.strategy == "stable"
+        self._candidate_options = (
+            options.k,
+            options.nodes,
+            options.relevance > 0,
+            options.strategy == "stable",
+        )
         self._newest = options.newest and math.ceil(options.newest / shards)
         self.window = TimeWindow(options.seconds) if options.seconds else None
         self.journal: Journal = {}
-        self.graves = Graves(self.journal)
+        self.recent_removes = RecentRemoves(self.journal)
         self.items: dict[str, Item] = {}
-        self.pools: dict[str, dict[int, Part]] = {}  # by dimension: one, but for strays
+        self.pools: dict[str, dict[int, ShardPool]] = {}  # by dimension: one, but for strays
         self.outcomes = Counter[str]()
         self.nodes = 0
-        self._touched: dict[Part, int] = {}  # with its nodes at the last summary
+        self._touched: dict[ShardPool, int] = {}  # with its nodes at the last summary
         self._rejections: list[Rejection] = []
 
     def apply(
-        self, events: Sequence[Event], origins: Iterable[str], receipt: Callable[[int], Receipt]
+        self,
+        events: Sequence[Event],
+        origins: Iterable[str],
+        message_at: Callable[[int], MessageRef],
     ) -> list[Rejection]:
         """Takes events in order, and returns those that it refuses, which change nothing.
 
         An origin names the partition that an event came by; it is empty if there is only one log.
-        `receipt` is asked about an event by its position.
+        `message_at` gives the reference to an event's message, by the event's position.
         """
         points = to_points(self._options.metric, events)
         for at, (event, origin, point) in enumerate(zip(events, origins, points, strict=False)):
@@ -58,30 +66,32 @@ class Shard:
                     self.outcomes["outdated"] += 1
                 elif event.op == "remove":
                     self._remove(event, origin)
-                elif (part := self._add(event, origin, point)).receipts or part.size == 1:
-                    self._weigh(part, event.id, receipt(at))
+                else:
+                    shard_pool = self._add(event, origin, point)
+                    if shard_pool.unsettled or shard_pool.size == 1:
+                        self._note_unsettled(shard_pool, event.id, message_at(at))
             except BadEvent as error:
-                self._rejections.append((receipt(at), error))
-        for part in self._touched:
-            part.flush()
+                self._rejections.append((message_at(at), error))
+        for shard_pool in self._touched:
+            shard_pool.flush()
         rejections, self._rejections = self._rejections, []
         return rejections
 
     def settle(self, pool: str, dimension: int) -> list[Rejection]:
         """Refuses a pool's unsettled items of any other dimension."""
         rejections = []
-        for part in list(self.pools.get(pool, {}).values()):
-            for id, receipt in list(part.receipts.items()):
-                if part.dimension == dimension:
-                    part.file(id, None)
+        for shard_pool in list(self.pools.get(pool, {}).values()):
+            for id, message in list(shard_pool.unsettled.items()):
+                if shard_pool.dimension == dimension:
+                    shard_pool.set_unsettled(id, None)
                 else:
-                    rejections.append((receipt, _mismatch(pool, part.dimension, dimension)))
+                    rejections.append((message, _mismatch(pool, shard_pool.dimension, dimension)))
                     self._drop(id)
         return rejections
 
     def store(self, pool: str) -> Store:
         """A pool's items, without the strays of another dimension."""
-        return max(self.pools[pool].values(), key=lambda part: part.size).engine.store
+        return max(self.pools[pool].values(), key=lambda one: one.size).engine.store
 
     def summarise(self, now: float = -math.inf) -> list[Summary]:
         """Expires items, by `now` if that is later than the clock, and tells what has changed."""
@@ -91,24 +101,24 @@ class Shard:
                 self._drop(str(id))
                 self.outcomes["expired"] += 1
         summaries = []
-        for part, nodes in self._touched.items():
-            part.flush()
-            tree, pool, dimension = part.engine.tree, part.pool, part.dimension
+        for shard_pool, nodes in self._touched.items():
+            shard_pool.flush()
+            tree, pool, dimension = shard_pool.engine.tree, shard_pool.pool, shard_pool.dimension
             self.nodes += tree.layers.count - nodes
-            time, part.time = now if now > -math.inf else part.time, -math.inf
-            if (changes := part.changes(self.items)) is not None:
-                sizes = part.size, tree.resolution, self._options.k
+            time, shard_pool.time = now if now > -math.inf else shard_pool.time, -math.inf
+            if (changes := shard_pool.changes(self.items)) is not None:
+                sizes = shard_pool.size, tree.resolution, self._options.k
                 summaries.append(Summary(pool, dimension, self._number, *sizes, time, changes))
-            if not part.size:
-                self._free(part)
+            if not shard_pool.size:
+                self._free(shard_pool)
         self._touched.clear()
-        self.graves.save()
+        self.recent_removes.save()
         return summaries
 
     def _outdated(self, event: Event, origin: str) -> bool:
         """Within a partition the log's order decides; across them the time, and then a remove."""
         item = self.items.get(event.id)
-        last = (event.id, item.ts, item.origin) if item else self.graves.find(event.id)
+        last = (event.id, item.ts, item.origin) if item else self.recent_removes.find(event.id)
         if not last or last[2] == origin:
             return False
         if event.ts != last[1]:
@@ -119,109 +129,112 @@ class Shard:
         if self.window and event.ts is not None:
             self.window.observe(event.id, event.ts, origin)
         if event.id in self.items:
-            part = self._drop(event.id)
-            part.time = max(part.time, event.ts or 0.0)
+            shard_pool = self._drop(event.id)
+            shard_pool.time = max(shard_pool.time, event.ts or 0.0)
             self.outcomes["removed"] += 1
         else:
             self.outcomes["unknown"] += 1
-            if not self.graves.find(event.id):
-                self.graves.doubt()  # its add may be on its way
+            if not self.recent_removes.find(event.id):
+                self.recent_removes.hold()  # its add may be on its way
         if origin:
-            self.graves.add((event.id, event.ts or 0.0, origin))
+            self.recent_removes.add((event.id, event.ts or 0.0, origin))
 
-    def _add(self, event: Event, origin: str, given: Point | None) -> Part:
+    def _add(self, event: Event, origin: str, given: Point | None) -> ShardPool:
         id, ts, score, old = event.id, event.ts or 0.0, event.score or 0.0, self.items.get(event.id)
         if self.window and event.ts is None:
             raise BadEvent("time", "no time, which the window needs; see --time-field")
         if given:
             dimension, point = given
         elif old:
-            dimension, point = old.part.dimension, self._point(id)
+            dimension, point = old.shard_pool.dimension, self._point(id)
         else:
             raise BadEvent("vector", f"an update without a vector, and no item {id!r} to keep one")
-        parts = self.pools.get(event.pool)
-        part = parts.get(dimension) if parts else None
-        if not (part and part.size):
-            part = self._open(event.pool, dimension)
-        if part not in self._touched:
-            self._touch(part)
+        by_dimension = self.pools.get(event.pool)
+        shard_pool = by_dimension.get(dimension) if by_dimension else None
+        if not (shard_pool and shard_pool.size):
+            shard_pool = self._open(event.pool, dimension)
+        if shard_pool not in self._touched:
+            self._touch(shard_pool)
 
         if (
             old
-            and old.part is part
-            and part.same(point, self._point(id))
+            and old.shard_pool is shard_pool
+            and shard_pool.same(point, self._point(id))
             and (old.score == score or not self._options.relevance)
         ):  # leaves the tree alone, so that sending an item again notifies nobody
             if old.data != event.data:
-                part.revise(id)
+                shard_pool.revise(id)
         else:
             if old:
                 self._drop(id)
-            part.add(id, point, score)
-        self.items[id] = Item(part, ts, origin, score, event.data)
+            shard_pool.add(id, point, score)
+        self.items[id] = Item(shard_pool, ts, origin, score, event.data)
         self.journal.pop(("item", id), None)  # so that the records stand in order of arrival
         self.journal["item", id] = event.pool, dimension, ts, origin, score, event.data, point
         self.outcomes["replaced" if old else "added"] += 1
-        if ts > part.time:
-            part.time = ts
+        if ts > shard_pool.time:
+            shard_pool.time = ts
         if self.window:
             self.window.observe(id, ts, origin)
             self.window.put(id, ts)
         elif self._newest:
-            self._arrive(part, id)
-        return part
+            self._arrive(shard_pool, id)
+        return shard_pool
 
-    def _arrive(self, part: Part, id: str) -> None:
-        part.arrivals[id] = None
-        part.arrivals.move_to_end(id)
-        if len(part.arrivals) > (self._newest or 0):
-            self._drop(next(iter(part.arrivals)))
+    def _arrive(self, shard_pool: ShardPool, id: str) -> None:
+        shard_pool.arrivals[id] = None
+        shard_pool.arrivals.move_to_end(id)
+        if len(shard_pool.arrivals) > (self._newest or 0):
+            self._drop(next(iter(shard_pool.arrivals)))
             self.outcomes["expired"] += 1
 
-    def _weigh(self, part: Part, id: str, receipt: Receipt) -> None:
-        """Keeps an item's receipt in case it is a stray, until enough items agree."""
-        part.file(id, receipt)
-        if part.size >= _SETTLED:
-            self._rejections += self.settle(part.pool, part.dimension)
+    def _note_unsettled(self, shard_pool: ShardPool, id: str, message: MessageRef) -> None:
+        """Keeps an item's message in case it is a stray, until enough items agree."""
+        shard_pool.set_unsettled(id, message)
+        if shard_pool.size >= _SETTLED:
+            self._rejections += self.settle(shard_pool.pool, shard_pool.dimension)
 
     def _point(self, id: str) -> bytes:
         written = self.journal.get(("item", id))
-        point: bytes = written[-1] if written else self.items[id].part.point(id)
+        point: bytes = written[-1] if written else self.items[id].shard_pool.point(id)
         return point
 
-    def _drop(self, id: str) -> Part:
-        part = self.items.pop(id).part
-        if part not in self._touched:
-            self._touch(part)
-        part.remove(id)
+    def _drop(self, id: str) -> ShardPool:
+        shard_pool = self.items.pop(id).shard_pool
+        if shard_pool not in self._touched:
+            self._touch(shard_pool)
+        shard_pool.remove(id)
         self.journal["item", id] = None
         if self.window:
             self.window.drop(id)
-        return part
+        return shard_pool
 
-    def _touch(self, part: Part) -> None:
-        self._touched[part] = part.engine.tree.layers.count
+    def _touch(self, shard_pool: ShardPool) -> None:
+        self._touched[shard_pool] = shard_pool.engine.tree.layers.count
 
-    def _open(self, pool: str, dimension: int) -> Part:
-        """The part for the first item of its pool and dimension."""
-        parts = self.pools.get(pool, {})
-        for other in parts.values():
-            if other.size and not other.receipts:
+    def _open(self, pool: str, dimension: int) -> ShardPool:
+        """Where the first item of a pool and dimension goes."""
+        by_dimension = self.pools.get(pool, {})
+        for other in by_dimension.values():
+            if other.size and not other.unsettled:
                 raise _mismatch(pool, dimension, other.dimension)
-        if not parts and len(self.pools) >= MAX_POOLS:
+        if not by_dimension and len(self.pools) >= MAX_POOLS:
             raise BadEvent("limit", f"pool {pool!r} is one more than the limit of {MAX_POOLS}")
-        return self._part(pool, dimension)
+        return self._shard_pool(pool, dimension)
 
-    def _part(self, pool: str, dimension: int) -> Part:
-        parts = self.pools.setdefault(pool, {})
-        if dimension not in parts:
-            parts[dimension] = Part(self._options, pool, dimension, self.journal)
-        return parts[dimension]
+    def _shard_pool(self, pool: str, dimension: int) -> ShardPool:
+        by_dimension = self.pools.setdefault(pool, {})
+        if dimension not in by_dimension:
+            by_dimension[dimension] = ShardPool(self._options, pool, dimension, self.journal)
+        return by_dimension[dimension]
 
-    def _free(self, part: Part) -> None:
-        del self.pools[part.pool][part.dimension]
-        if not self.pools[part.pool]:
-            del self.pools[part.pool]
+    def _shard_pools(self) -> list[ShardPool]:
+        return [one for by_dimension in self.pools.values() for one in by_dimension.values()]
+
+    def _free(self, shard_pool: ShardPool) -> None:
+        del self.pools[shard_pool.pool][shard_pool.dimension]
+        if not self.pools[shard_pool.pool]:
+            del self.pools[shard_pool.pool]
 
     def load(self, entries: Iterable[Entry]) -> None:
         """Takes a stretch of the journal. Memory follows the items that live at that point."""
@@ -230,44 +243,51 @@ class Shard:
             if key[0] == "item":
                 id = key[1]
                 if old := self.items.pop(id, None):
-                    old.part.load_item(id, None)
-                    loaded.add(old.part)
+                    old.shard_pool.load_item(id, None)
+                    loaded.add(old.shard_pool)
                 if values:
                     pool, dimension, ts, origin, score, data, point = values
-                    part = self._part(pool, dimension)
-                    self.items[id] = Item(part, ts, sys.intern(origin), score, data)
-                    part.load_item(id, point, score)
-                    loaded.add(part)
+                    shard_pool = self._shard_pool(pool, dimension)
+                    self.items[id] = Item(shard_pool, ts, sys.intern(origin), score, data)
+                    shard_pool.load_item(id, point, score)
+                    loaded.add(shard_pool)
             elif key[0] == "graves":
-                self.graves.load(key[1], values)
+                self.recent_removes.load(key[1], values)
             else:
-                self._part(key[1], key[2]).load(key[0], key[3] if key[3:] else None, values)
-        for part in loaded:
-            part.flush_loaded()
+                self._shard_pool(key[1], key[2]).load(key[0], key[3] if key[3:] else None, values)
+        for shard_pool in loaded:
+            shard_pool.flush_loaded()
 
     def checkpoint(self) -> Values:
         """The few values that change with nearly every event, and so are not in the journal."""
         clock = self.window.save() if self.window else None
-        return self._shape, clock, self.graves.doubted, self.graves.released
+        return (
+            self._candidate_options,
+            clock,
+            self.recent_removes.held,
+            self.recent_removes.released,
+        )
 
     def resume(self, checkpoint: Values) -> None:
         """Ends loading. The state may have been written under other options."""
-        shape, clock, self.graves.doubted, self.graves.released = checkpoint
-        changed = shape != self._shape
-        for part in [part for parts in self.pools.values() for part in parts.values()]:
-            part.resume(changed)
-            self.nodes += part.engine.tree.layers.count
-            if not part.size:
-                self._free(part)
+        candidate_options, clock, self.recent_removes.held, self.recent_removes.released = (
+            checkpoint
+        )
+        changed = candidate_options != self._candidate_options
+        for shard_pool in self._shard_pools():
+            shard_pool.resume(changed)
+            self.nodes += shard_pool.engine.tree.layers.count
+            if not shard_pool.size:
+                self._free(shard_pool)
             elif changed:
-                self._touch(part)
+                self._touch(shard_pool)
         if self.window:
             self.window.restore(clock, {id: item.ts for id, item in self.items.items()})
         elif self._newest:
-            for part in [part for parts in self.pools.values() for part in parts.values()]:
-                part.arrivals.update(dict.fromkeys(map(str, part.engine.store.slots)))
-                while part.size > self._newest:
-                    self._drop(next(iter(part.arrivals)))
+            for shard_pool in self._shard_pools():
+                shard_pool.arrivals.update(dict.fromkeys(map(str, shard_pool.engine.store.slots)))
+                while shard_pool.size > self._newest:
+                    self._drop(next(iter(shard_pool.arrivals)))
 
 
 def _mismatch(pool: str, found: int, wanted: int) -> BadEvent:

@@ -1,4 +1,4 @@
-"""One shard's part of one pool: its tree, and what the merger has been told of it."""
+"""The items of one pool that one shard holds: their tree, and what the merger has been told."""
 
 from collections import OrderedDict
 from collections.abc import Mapping
@@ -15,21 +15,21 @@ from stream.state.codec import Journal, Values
 
 @dataclass(slots=True)
 class Item:
-    """What a shard keeps of an item, besides the point that is in its part's tree."""
+    """What a shard keeps of an item, besides the point that is in the tree."""
 
-    part: "Part"
+    shard_pool: "ShardPool"
     ts: float
     origin: str
     score: float
     data: bytes | None
 
 
-class Part:
+class ShardPool:
     """Adds and removes queue up until `flush`, since the tree is fastest in batches."""
 
     __slots__ = (
-        *("_candidates", "_gone", "_journal", "_queue", "_retired", "_revised", "_told"),
-        *("arrivals", "dimension", "engine", "pool", "receipts", "size", "time"),
+        *("_candidates", "_gone", "_journal", "_queue", "_reported", "_retired", "_revised"),
+        *("arrivals", "dimension", "engine", "pool", "size", "time", "unsettled"),
     )
 
     def __init__(self, options: Options, pool: str, dimension: int, journal: Journal) -> None:
@@ -38,13 +38,13 @@ class Part:
         self.size = 0
         self.time = -np.inf  # of the latest event since the last summary
         self.arrivals = OrderedDict[str, None]()  # under a window that counts items
-        self.receipts: dict[str, Any] = {}  # of the items, until the dimension is settled
+        self.unsettled: dict[str, Any] = {}  # id: its message, until the dimension is settled
         self._queue: list[tuple[str, bytes | None, float]] = []
         self._candidates: dict[str, int] = {}  # NODE or OFFER, as the merger has them
         self._retired: dict[str, None] = {}  # former candidates, which may still be members
         self._gone: list[str] = []
         self._revised: dict[str, None] = {}
-        self._told: tuple[int, float] | None = (0, 0.0)  # size and resolution
+        self._reported: tuple[int, float] | None = (0, 0.0)  # size and resolution
 
     def add(self, id: str, point: bytes, score: float) -> None:
         self._queue.append((id, point, score))
@@ -56,8 +56,8 @@ class Part:
         if id in self._candidates or id in self._retired:
             self._gone.append(id)
             self._mark(id, None)
-        if self.receipts:
-            self.file(id, None)
+        if self.unsettled:
+            self.set_unsettled(id, None)
         if self.arrivals:
             del self.arrivals[id]
 
@@ -65,10 +65,10 @@ class Part:
         """Notes that an item has new data."""
         self._revised[id] = None
 
-    def file(self, id: str, receipt: Any) -> None:
-        """Keeps an item's receipt, or with `None` drops it."""
-        self._journal["receipt", self.pool, self.dimension, id] = receipt and (receipt,)
-        self._set(self.receipts, id, receipt)
+    def set_unsettled(self, id: str, message: Any) -> None:
+        """Keeps the message of an item that may yet be refused, or with `None` drops it."""
+        self._journal["receipt", self.pool, self.dimension, id] = message and (message,)
+        self._set(self.unsettled, id, message)
 
     def point(self, id: str) -> bytes:
         """Of an item that has no queued change."""
@@ -105,18 +105,18 @@ class Part:
             self._mark(change.id, change.kind)
         self._gone, self._revised = [], {}
 
-        told, self._told = self._told, (self.size, tree.resolution)
-        if not told or told[1] != tree.resolution:
+        before, self._reported = self._reported, (self.size, tree.resolution)
+        if not before or before[1] != tree.resolution:
             values = (tree.resolution,) if tree.resolution else None
             self._journal["resolution", self.pool, self.dimension] = values
-        return changes + marks if changes or marks or told != self._told else None
+        return changes + marks if changes or marks or before != self._reported else None
 
     def load(self, kind: str, id: str | None, values: Values | None) -> None:
         value: Any = values[0] if values else None
         if id is None:
-            self._told = 0, value or 0.0
+            self._reported = 0, value or 0.0
         elif kind == "receipt":
-            self._set(self.receipts, id, value)
+            self._set(self.unsettled, id, value)
         else:
             self._note(id, value)
 
@@ -128,14 +128,14 @@ class Part:
         store = self.engine.store
         store.release(store.stage(*self._dequeue()))
 
-    def resume(self, retell: bool) -> None:
-        """Builds the tree after loading. `retell` is for new options: the merger hears all."""
-        assert self._told
-        self.size, resolution = len(self.engine), self._told[1]
+    def resume(self, resend: bool) -> None:
+        """Builds the tree after loading. `resend` is for new options: the merger hears all."""
+        assert self._reported
+        self.size, resolution = len(self.engine), self._reported[1]
         nodes = [id for id, kind in self._candidates.items() if kind == NODE]
         self.engine.restore(nodes, resolution)
-        self._told = None if retell else (self.size, resolution)
-        if retell:
+        self._reported = None if resend else (self.size, resolution)
+        if resend:
             self._candidates = dict.fromkeys(self._candidates, -1)
 
     def _dequeue(self) -> tuple[list[str], list[bool], Floats, Floats]:

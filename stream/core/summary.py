@@ -6,7 +6,7 @@ from typing import NamedTuple
 from stream.state import codec
 
 NODE = 0  # a node of the shard's tree
-OFFER = 1  # a leaf that a selection needs: a high score, the rim, or a duplicate to make up k
+OFFER = 1  # a leaf that a selection needs: a high score, an outlier, or a duplicate to make up k
 RETIRED = 2  # alive but neither any more; the merger keeps it while it is a member
 GONE = 3  # removed or moved
 DATA = 4  # only its data is new

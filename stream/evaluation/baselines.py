@@ -13,11 +13,11 @@ def pick(name: str, metric: Metric, store: Store, k: int, before: list[Id], seed
     if name == "newest":
         return live[-k:]
     if name == "random":
-        # An item keeps its lot for life, so the sample changes no more than it must.
-        lots = (store.ages[live] + (seed + 1) % 2**32).astype(np.uint64)
+        # An item keeps its random rank, so the sample changes no more than it must.
+        ranks = (store.ages[live] + (seed + 1) % 2**32).astype(np.uint64)
         for _ in range(2):
-            lots = (lots ^ lots >> 31) * np.uint64(0x9E3779B97F4A7C15)
-        return live[np.argsort(lots)[:k]]
+            ranks = (ranks ^ ranks >> 31) * np.uint64(0x9E3779B97F4A7C15)
+        return live[np.argsort(ranks)[:k]]
     # It keeps its first pick while that lives. A new one each time would flatter us.
     first = np.flatnonzero(np.isin(live, store.find(before[:1]))).tolist() or [len(live) - 1]
     return live[farthest_first(metric, store.points[live], k, first)]

@@ -1,4 +1,4 @@
-"""Drives every contender through the log in step, so that the log is read once, as a stream."""
+"""Runs every setting and baseline in step, so that the log is read once, as a stream."""
 
 import time
 from collections.abc import Sequence
@@ -32,14 +32,14 @@ class Evaluation:
         self._baselines = [Score(name, k) for k in sizes for name in baselines.NAMES]
         self._scores = [score for score, _ in self._ours] + self._baselines
         # Holds the live items for the baselines.
-        self._truth = Pipeline(replace(self._options, k=1, strategy="basic", relevance=0.0))
+        self._live = Pipeline(replace(self._options, k=1, strategy="basic", relevance=0.0))
         self._seen: dict[str, object] = {}  # by pool: a value that changes when the pool does
         self._events = 0
 
     def run(self, log: Log, every: int, refuse: Refuse) -> dict[str, Any]:
         labelled = not self._label
         for places, events, due in batches(log, every, self._options):
-            for place, error in self._truth.apply(events, places):
+            for place, error in self._live.apply(events, places):
                 refuse(place, error)
             for score, pipeline in self._ours:
                 began = time.perf_counter()
@@ -66,11 +66,11 @@ class Evaluation:
             score.seconds += time.perf_counter() - began
             for note in notifications:
                 score.publish(note.pool, Chosen(note.items, note.diversity), note.upper_bound)
-        self._truth.refresh()
+        self._live.refresh()
         before, self._seen = self._seen, {}
-        for pool, parts in self._truth.shards[0].pools.items():
+        for pool, by_dimension in self._live.shards[0].pools.items():
             self._seen[pool] = [
-                (part, part.size, part.engine.store.clock) for part in parts.values()
+                (one, one.size, one.engine.store.clock) for one in by_dimension.values()
             ]
         touched = [pool for pool in before | self._seen if before.get(pool) != self._seen.get(pool)]
         for score in self._baselines:
@@ -81,7 +81,7 @@ class Evaluation:
 
     def _follow(self, score: Score, pool: str) -> None:
         """Gives a baseline its new set of a pool."""
-        shard, metric, seed = self._truth.shards[0], self._options.metric, self._options.seed
+        shard, metric, seed = self._live.shards[0], self._options.metric, self._options.seed
         last, chosen = score.sets.get(pool, Chosen({}, None)), Chosen({}, None)
         if pool in shard.pools:
             store = shard.store(pool)

@@ -1,4 +1,4 @@
-"""What is recorded of one contender as the log goes by."""
+"""What is recorded of one setting or baseline as the log goes by."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field

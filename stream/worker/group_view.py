@@ -12,7 +12,7 @@ from stream.worker.settings import Settings
 
 _PERIOD = 1.0
 _PURGE_EVERY = 30  # periods
-_LAP = 300.0  # seconds, at least
+_ROUND = 300.0  # seconds, at least
 
 
 def clock_note(window: TimeWindow | None) -> str:
@@ -23,7 +23,7 @@ def clock_note(window: TimeWindow | None) -> str:
     return orjson.dumps([window.now, doubted, time.time()]).decode()
 
 
-class Survey:
+class GroupView:
     def __init__(self, settings: Settings, shards: int, client_id: str) -> None:
         self._settings, self._client_id = settings, client_id
         self._queues = [
@@ -36,14 +36,14 @@ class Survey:
         self.inputs: list[Partition] = []
         self.ends: dict[Partition, int] = {}
         self.caught_up = False
-        # A lap ends when the group has committed every record that there was at its start.
-        self.laps = 0
-        self._lap: tuple[float, dict[Partition, int]] = (-math.inf, {})
+        # A round ends when the group has committed every record that there was at its start.
+        self.rounds = 0
+        self._round: tuple[float, dict[Partition, int]] = (-math.inf, {})
         self.clock = -math.inf  # the latest event time that a shard believes
         self._latest = (-math.inf, 0.0)  # the latest event time, and the real time at which it came
 
     async def run(self) -> None:
-        settings, rounds = self._settings, 0
+        settings, periods = self._settings, 0
         async with (
             Cluster.open(settings.connection) as cluster,
             Reader.open(settings.connection) as reader,
@@ -62,11 +62,11 @@ class Survey:
                     [committed[at][1] for at in inputs + self._queues if at in committed]
                 )
                 self.first.set()
-                rounds += 1
+                periods += 1
                 mine = [
                     at for at in self._queues if at.partition in (owned or ()) and offsets.get(at)
                 ]
-                if mine and not rounds % _PURGE_EVERY:
+                if mine and not periods % _PURGE_EVERY:
                     await cluster.purge({at: min(offsets[at], self.ends[at]) for at in mine})
                 await asyncio.sleep(_PERIOD)
 
@@ -82,15 +82,15 @@ class Survey:
 
         summary = self._settings.own("summary")
         self.caught_up = passed({at: end for at, end in self.ends.items() if at.topic != summary})
-        if self.answered > self._lap[0] + _LAP and passed(self._lap[1]):
-            self.laps += 1
-            self._lap = self.answered, self.ends
+        if self.answered > self._round[0] + _ROUND and passed(self._round[1]):
+            self.rounds += 1
+            self._round = self.answered, self.ends
 
     def _follow_time(self, texts: list[str]) -> None:
         notes = [orjson.loads(text) for text in set(texts) if text.startswith("[")]
         believed = [(now, -since) for now, _, since in notes if now is not None]
         doubted = sorted({time: -since for _, time, since in notes if time is not None}.items())
-        believed += doubted[-2:-1]  # two shards that leap together bear each other out
+        believed += doubted[-2:-1]  # two shards that leap together confirm each other
         self.clock = max(believed, default=(self.clock,))[0]
         if believed or doubted:
             latest, since = max(believed or doubted)

@@ -19,7 +19,7 @@ from stream.core.shard import Shard
 from stream.state import codec
 from stream.worker import metrics
 from stream.worker.dead_letters import dead_letters
-from stream.worker.group_view import Survey, clock_note
+from stream.worker.group_view import GroupView, clock_note
 from stream.worker.settings import Settings
 from stream.worker.topics import Layout
 
@@ -36,13 +36,13 @@ log = structlog.get_logger()
 class ShardRole:
     name = "shard"
 
-    def __init__(self, settings: Settings, layout: Layout, survey: Survey, number: int) -> None:
-        self._settings, self._layout, self._survey, self._number = settings, layout, survey, number
+    def __init__(self, settings: Settings, layout: Layout, view: GroupView, number: int) -> None:
+        self._settings, self._layout, self._survey, self._number = settings, layout, view, number
         self.core = Shard(settings.options, number, layout.shards)
         self._decode = Decoder(settings.fields).decode
         self._forward = Partition(settings.own("forward"), number)
         self._origin = ""
-        self._laps: deque[tuple[int, int]] = deque(maxlen=4)  # each with its first block of graves
+        self._rounds: deque[tuple[int, int]] = deque(maxlen=4)  # each with its first block
         self._set_horizon()
 
     def inputs(self) -> list[Partition]:
@@ -67,7 +67,7 @@ class ShardRole:
         if self.core.window and caught_up:
             self.core.window.advance(self._survey.clock)
             now = self._survey.now()
-        self._release_graves()
+        self._release_removes()
         summaries = self.core.summarise(now)
         homes = partitions_of([change.pool for change in summaries], self._layout.shards)
         for change, home in zip(summaries, homes, strict=True):
@@ -82,18 +82,18 @@ class ShardRole:
         events, messages = self._decoded(messages, output)
         homes = partitions_of([event.id for event in events], self._layout.shards)
         if homes.count(self._number) < len(homes):
-            self._forward_strangers(messages, homes, output)
+            self._forward_misplaced(messages, homes, output)
             own = [at for at, home in enumerate(homes) if home == self._number]
             events, messages = [events[at] for at in own], [messages[at] for at in own]
         sources = [(message.topic, message.partition) for message in messages]
         names = {source: str(Partition(*source)) for source in set(sources)}
         for (_, number), origin in names.items():
             if number != self._number or self._origin not in ("", origin):
-                self.core.graves.doubt()
+                self.core.recent_removes.hold()
             self._origin = origin
         origins = map(names.__getitem__, sources)
         refused = self.core.apply(events, origins, lambda at: _fields(messages[at]))
-        self._refuse([(Incoming(*receipt), error) for receipt, error in refused], output)
+        self._refuse([(Incoming(*fields), error) for fields, error in refused], output)
 
     def _decoded(
         self, messages: list[Incoming], output: Output
@@ -115,10 +115,10 @@ class ShardRole:
         self._refuse(refused, output)
         return events, good
 
-    def _forward_strangers(
+    def _forward_misplaced(
         self, messages: list[Incoming], homes: list[int], output: Output
     ) -> None:
-        self.core.graves.doubt()
+        self.core.recent_removes.hold()
         for message, home in zip(messages, homes, strict=True):
             if home != self._number:
                 record = codec.pack(*_fields(message))
@@ -137,13 +137,13 @@ class ShardRole:
             message, error = refused[0]
             log.warning("dead letters", count=len(refused), first=_place(message), error=str(error))
 
-    def _release_graves(self) -> None:
-        """After three laps: one for late producers, one to read them, one for what is forwarded."""
-        laps, graves = self._laps, self.core.graves
-        if not laps or laps[-1][0] != self._survey.laps:
-            laps.append((self._survey.laps, graves.next_block))
-        if len(laps) == laps.maxlen:
-            graves.released = laps[0][1]
+    def _release_removes(self) -> None:
+        """After three rounds: for late producers, for reading them, and for what is forwarded."""
+        rounds, removes = self._rounds, self.core.recent_removes
+        if not rounds or rounds[-1][0] != self._survey.rounds:
+            rounds.append((self._survey.rounds, removes.next_block))
+        if len(rounds) == rounds.maxlen:
+            removes.released = rounds[0][1]
 
     def _set_horizon(self) -> None:
         if self.core.window:
@@ -153,7 +153,7 @@ class ShardRole:
 class MergerRole:
     name = "merger"
 
-    def __init__(self, settings: Settings, layout: Layout, survey: Survey, number: int) -> None:
+    def __init__(self, settings: Settings, layout: Layout, view: GroupView, number: int) -> None:
         self._settings, self._layout, self._number = settings, layout, number
         self.core = Merger(settings.options, settings.only_changes)
 
@@ -164,7 +164,7 @@ class MergerRole:
         return ""
 
     def sizes(self) -> dict[str, int]:
-        return {"pools": len(self.core.feeds)}
+        return {"pools": len(self.core.pools)}
 
     def step(self, batches: Batches, caught_up: bool) -> Output:
         for messages in batches.values():

@@ -12,7 +12,7 @@ import structlog
 
 from connectors.kafka import Membership, Outage
 from stream.worker import metrics
-from stream.worker.group_view import Survey
+from stream.worker.group_view import GroupView
 from stream.worker.retry import retrying
 from stream.worker.roles import MergerRole, ShardRole
 from stream.worker.settings import Settings
@@ -76,15 +76,13 @@ class Worker:
         if settings.options.newest and layout.shards > 1:
             log.warning("the window is not exact: each shard keeps its share of the newest items")
         client_id = f"ict-{uuid.uuid4().hex}"
-        survey = Survey(settings, layout.shards, client_id)
+        view = GroupView(settings, layout.shards, client_id)
         # One thread: more would only contend for the interpreter. More cores take more workers.
-        self._context = context = Context(
-            settings, layout, survey, client_id, ThreadPoolExecutor(1)
-        )
-        self._spawn(retrying(survey.run))
-        self._spawn(retrying(lambda: self._belong(context)))
+        self._context = context = Context(settings, layout, view, client_id, ThreadPoolExecutor(1))
+        self._spawn(retrying(view.run))
+        self._spawn(retrying(lambda: self._stay_in_group(context)))
 
-    async def _belong(self, context: Context) -> None:
+    async def _stay_in_group(self, context: Context) -> None:
         settings = self._settings
         topic, session = settings.own("summary"), settings.session_timeout
         try:
@@ -92,9 +90,9 @@ class Worker:
                 settings.connection, settings.group, topic, context.client_id, session, self._assign
             ) as membership:
                 joined = time.monotonic()
-                while context.survey.answered < max(joined, context.survey.listed) + 2 * session:
+                while context.view.answered < max(joined, context.view.listed) + 2 * session:
                     await membership.stay(0.25)
-                    self._measure(context.survey)
+                    self._measure(context.view)
                 raise Outage("the group no longer lists this worker")
         finally:
             self._joined = False
@@ -114,12 +112,12 @@ class Worker:
                 self._watch(task.job)
         self._joined = True
 
-    def _measure(self, survey: Survey) -> None:
+    def _measure(self, view: GroupView) -> None:
         tasks, lag = self._all_tasks(), Counter[str]()
         for task in tasks:
             for partition, offset in task.committed.items():
-                lag[partition.topic] += max(0, survey.ends.get(partition, 0) - offset)
-        for topic in {partition.topic for partition in survey.ends}:
+                lag[partition.topic] += max(0, view.ends.get(partition, 0) - offset)
+        for topic in {partition.topic for partition in view.ends}:
             metrics.LAG.labels(topic).set(lag[topic])
         for name, gauge in metrics.SIZES.items():
             gauge.set(sum(task.sizes.get(name, 0) for task in tasks))
@@ -131,7 +129,7 @@ class Worker:
         return [task for pair in list(self._tasks.values()) for task in pair]
 
     def _answered(self) -> float:
-        return self._context.survey.answered if self._context else float("-inf")
+        return self._context.view.answered if self._context else float("-inf")
 
     def _spawn(self, job: Coroutine[None, None, None]) -> None:
         self._watch(asyncio.create_task(job))

@@ -17,7 +17,7 @@ from connectors.kafka import Cluster, Incoming, Outage, Outgoing, Partition, Rea
 from connectors.messages.event import InputError
 from stream.state import codec
 from stream.worker import metrics
-from stream.worker.group_view import Survey
+from stream.worker.group_view import GroupView
 from stream.worker.retry import retrying
 from stream.worker.roles import Batches, MergerRole, Output, ShardRole
 from stream.worker.settings import Settings
@@ -42,7 +42,7 @@ class Context:
 
     settings: Settings
     layout: Layout
-    survey: Survey
+    view: GroupView
     client_id: str
     executor: Executor
 
@@ -73,7 +73,7 @@ class Task:
 
     async def _run(self) -> None:
         structlog.contextvars.bind_contextvars(task=f"{self._kind.name}-{self._number}")
-        await self._context.survey.first.wait()
+        await self._context.view.first.wait()
         await retrying(self._attempt)
 
     async def _attempt(self) -> None:
@@ -88,7 +88,7 @@ class Task:
         name = self._settings.own(f"{self._kind.name}-{self._number}")
         # The writer first: after the fence, nobody else can add to the state that is read.
         async with Writer.open(connection, name) as writer, Reader.open(connection) as reader:
-            role = self._kind(self._settings, context.layout, context.survey, self._number)
+            role = self._kind(self._settings, context.layout, context.view, self._number)
             try:
                 await self._restore(role, reader)
                 await self._follow(role, reader, writer)
@@ -144,14 +144,14 @@ class Task:
 
     async def _work(self, role: Role, reader: Reader, writer: Writer) -> None:
         """Each commit is under way while the next batch is read and worked on."""
-        survey, refresh = self._context.survey, self._settings.refresh
+        view, refresh = self._context.view, self._settings.refresh
         commit = asyncio.create_task(asyncio.sleep(0))
         offsets, moved, written = self.committed, time.monotonic(), time.monotonic()
         try:
             while not self._stopping:
                 batches = await reader.poll(_POLL)
                 began, before, offsets = time.monotonic(), offsets, offsets | reader.positions
-                waiting = any(offsets[at] < survey.ends.get(at, 0) for at in reader.positions)
+                waiting = any(offsets[at] < view.ends.get(at, 0) for at in reader.positions)
                 if offsets != before or not waiting:
                     moved = began
                 elif began - moved > _SILENCE:
@@ -169,7 +169,7 @@ class Task:
                     await commit
                     await self._follow(role, reader, writer)
                 if batches and (role.name == "merger" or not reader.behind()):
-                    await self._rest(began + refresh)
+                    await self._pause(began + refresh)
             await commit
         finally:
             commit.cancel()
@@ -190,12 +190,12 @@ class Task:
         return output
 
     async def _commit(self, writer: Writer, output: Output, offsets: Offsets, note: str) -> None:
-        read = {at: offset for at, offset in offsets.items() if at in self._context.survey.ends}
+        read = {at: offset for at, offset in offsets.items() if at in self._context.view.ends}
         with metrics.COMMIT_SECONDS.labels(self._kind.name).time():
             await writer.commit(output, self._settings.group, read, note)
         self.committed = offsets
 
-    async def _rest(self, until: float) -> None:
+    async def _pause(self, until: float) -> None:
         """Lets a batch gather."""
         while not self._stopping and (left := until - time.monotonic()) > 0:
             await asyncio.sleep(min(left, _POLL))

@@ -20,7 +20,7 @@ def data(event):
 
 
 def live(events):
-    """Each item's vector after the events, none of which may be bad or concern a stranger."""
+    """Each item's vector after the events, none of which may be bad or name an unknown id."""
     items, seen = {}, set()
     for event in events:
         assert not isinstance(event, BadEvent), event

@@ -40,13 +40,14 @@ def test_within_a_partition_the_order_of_the_log_wins():
     assert outcome(("a:0", add("x", [1], "gone", ts=9)), ("a:0", remove("x", ts=1))) is None
 
 
-def test_graves_in_doubt_stay_until_they_are_released(monkeypatch):
+def test_held_removes_stay_until_they_are_released(monkeypatch):
     monkeypatch.setattr(recent_removes, "_FEWEST", 10)
     stored = Stored(options())
     stored.step([remove(id, ts=2) for id in range(2000)], "removes:0")
     stored.restart(options())
     assert stored.step([add(id, [id], ts=1) for id in range(2000)], "adds:0") == []
-    stored.shards[0].graves.released = stored.shards[0].graves.next_block
+    removes = stored.shards[0].recent_removes
+    removes.released = removes.next_block
     stored.step()
     stored.compact()
     assert stored.logs[0] == []

@@ -75,9 +75,9 @@ def test_a_member_that_is_no_node_any_more_is_still_followed():
         points = np.random.default_rng(seed).normal(size=(60, 2))
         (first,) = step(pipeline, *[add(at, points[at]) for at in range(3)])
         step(pipeline, *[add(at, 3 * points[at]) for at in range(3, 60)])
-        (part,) = pipeline.shards[0].pools["default"].values()
-        for id in set(first.items) - set(part.engine.store.name(part.engine.tree.layers.nodes)):
-            if id in pipeline.merger.feeds["default"].selector.members:
+        engine = pipeline.shards[0].pools["default"][2].engine
+        for id in set(first.items) - set(engine.store.name(engine.tree.layers.nodes)):
+            if id in pipeline.merger.pools["default"].selector.members:
                 found += 1
                 assert step(pipeline, add(id, points[int(id)], "x"))[0].items[id] == b"\xa1x"
                 assert id in step(pipeline, remove(id))[0].removed
@@ -94,7 +94,7 @@ def test_an_emptied_pool_says_so_is_freed_and_goes_on_counting():
     step(pipeline, *CORNERS)
     (empty,) = step(pipeline, *[remove(id) for id in "abcd"])
     assert (empty.seq, empty.items, empty.pool_size, empty.diversity) == (2, {}, 0, None)
-    assert not pipeline.merger.feeds and not any(shard.pools for shard in pipeline.shards)
+    assert not pipeline.merger.pools and not any(shard.pools for shard in pipeline.shards)
     assert step(pipeline, add("x", [1]), remove("x")) == []
     assert step(pipeline, add("x", [1, 2, 3]))[0].seq == 3
 
@@ -174,7 +174,7 @@ def test_a_count_window_is_exact_whatever_the_batches():
             if live.pop(event.id, False) + (event.op == "add") and event.op != "remove":
                 live[event.id] = True
             live = dict(list(live.items())[-6:])
-        assert set(pipeline.merger.feeds["p0"].selector.members) == set(live)
+        assert set(pipeline.merger.pools["p0"].selector.members) == set(live)
 
 
 def test_a_time_window_covers_quiet_shards_late_events_and_wild_times():

@@ -42,9 +42,10 @@ def test_a_restart_changes_nothing_and_loses_nothing(extra):
         held = {}
         for shard in stored.shards:
             for id, item in shard.items.items():
-                held[id] = item.part.pool, np.frombuffer(item.part.point(id)).tolist(), item.data
-            for parts in shard.pools.values():
-                parts[2].engine.tree.check()
+                point = np.frombuffer(item.shard_pool.point(id)).tolist()
+                held[id] = item.shard_pool.pool, point, item.data
+            for by_dimension in shard.pools.values():
+                by_dimension[2].engine.tree.check()
         assert held == {id: (pool, v.tolist(), data) for id, (pool, v, data) in live.items()}
         for pool, note in last.items():
             assert note.items == {id: live[id][2] for id in note.items if live[id][0] == pool}

@@ -1,4 +1,4 @@
-"""`ict`, with the guarantee that SABOTAGE names broken on purpose."""
+"""`ict`, with the guarantee that BREAK names broken on purpose."""
 
 import os
 
@@ -17,7 +17,7 @@ async def publish_and_die_before_saving(writer, batches, group, offsets, note):
     await commit(writer, batches, group, offsets, note)
 
 
-if os.environ["SABOTAGE"] == "atomicity":
+if os.environ["BREAK"] == "atomicity":
     Writer.commit = publish_and_die_before_saving
 else:
     Shard._remove = lambda *arguments: None
