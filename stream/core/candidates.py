@@ -1,7 +1,7 @@
 """The merger's copy of one pool's candidates, with the shards' nodes in a full cover tree."""
 
 from collections.abc import Collection, Iterable
-from typing import NamedTuple, cast
+from typing import cast
 
 import numpy as np
 
@@ -9,15 +9,7 @@ from ict.engine import Floats, Id, Ints, Options, Store, Tree, grow
 from stream.core.points import to_matrix
 from stream.core.summary import DATA, GONE, NODE, OFFER, RETIRED, Change, Summary
 from stream.state.codec import Journal, Values
-
-
-class Report(NamedTuple):
-    """What one shard's latest summary said."""
-
-    size: int
-    resolution: float
-    k: int
-    more: bool
+from stream.state.merger import CANDIDATE, PLACE, REPORT, CandidateRecord, PlaceRecord, ReportRecord
 
 
 class Candidates:
@@ -27,7 +19,7 @@ class Candidates:
         self._key, self._journal = (pool, dimension), journal
         self.store = Store(dimension)
         self.tree = Tree(options.metric, self.store, float(options.base), None, options.k)
-        self.reports: dict[int, Report] = {}
+        self.reports: dict[int, ReportRecord] = {}
         self.data: dict[Id, bytes] = {}
         self._outside: dict[Id, int] = {}  # OFFER or RETIRED: in the store, but not in the tree
         self._tops: Floats = np.empty(0)  # by slot, as in the journal; NaN for no node
@@ -37,9 +29,9 @@ class Candidates:
         return sum(report.size for report in self.reports.values())
 
     def apply(self, summary: Summary) -> None:
-        report = Report(summary.size, summary.resolution, summary.k, summary.more)
+        report = ReportRecord(summary.size, summary.resolution, summary.k, summary.more)
         lasting = report if report.size or report.more else None
-        self._journal["report", *self._key, summary.shard] = lasting
+        self._journal[REPORT, *self._key, summary.shard] = lasting
         self.load_report(summary.shard, lasting)
         if summary.changes:
             self._change(summary.changes)
@@ -78,8 +70,8 @@ class Candidates:
 
         for id in gone:
             self._note(id, NODE, None)
-            self._journal["candidate", *self._key, id] = None
-            self._journal["place", *self._key, id] = None
+            self._journal[CANDIDATE, *self._key, id] = None
+            self._journal[PLACE, *self._key, id] = None
         for kind, id, _, _, data in known:
             if kind == RETIRED:
                 outside[id] = RETIRED
@@ -87,8 +79,8 @@ class Candidates:
                 self._note(id, outside.get(id, NODE), data)
         for kind, id, point, score, data in fresh:
             self._note(id, kind, data)
-            self._journal.pop(("candidate", *self._key, id), None)  # keeps the order of arrival
-            self._journal["candidate", *self._key, id] = point, score
+            self._journal.pop((CANDIDATE, *self._key, id), None)  # keeps the order of arrival
+            self._journal[CANDIDATE, *self._key, id] = CandidateRecord(point, score)
         self._save_places(change.id for change in changes if change.id in store.slots)
 
     def _save_places(self, ids: Iterable[Id]) -> None:
@@ -98,11 +90,8 @@ class Candidates:
         self._tops[nodes] = tops
         for id in {*ids, *risen}:
             top = float(self._tops[self.store.slots[id]])
-            self._journal["place", *self._key, id] = (
-                self._outside.get(id, NODE),
-                top,
-                self.data.get(id),
-            )
+            place = PlaceRecord(self._outside.get(id, NODE), top, self.data.get(id))
+            self._journal[PLACE, *self._key, id] = place
 
     def _note(self, id: Id, kind: int, data: bytes | None) -> None:
         self._outside.pop(id, None)
@@ -115,19 +104,19 @@ class Candidates:
     def load_report(self, shard: int, values: Values | None) -> None:
         self.reports.pop(shard, None)
         if values:
-            self.reports[shard] = Report(*values)
+            self.reports[shard] = ReportRecord(*values)
 
     def load_candidate(self, id: str, values: Values | None) -> None:
-        point, score = values or (None, 0.0)
+        point, score = CandidateRecord(*values) if values else (None, 0.0)
         points = to_matrix([point] if point else [], self.store.points.shape[1])
         self.store.release(self.store.stage([id], [bool(point)], points, score))
 
-    def resume(self, places: dict[str, Values]) -> None:
+    def resume(self, places: dict[str, PlaceRecord]) -> None:
         """Ends loading. Nodes that enter highest first get the levels that they had."""
         self._tops = np.full(len(self.store.ages), np.nan)
-        for id, (kind, top, data) in places.items():
-            self._note(id, kind, data)
-            self._tops[self.store.slots[id]] = top
+        for id, place in places.items():
+            self._note(id, place.kind, place.data)
+            self._tops[self.store.slots[id]] = place.top
         slots = self.store.find(id for id in self.store.slots if id not in self._outside)
         self.tree.update(slots[np.argsort(-self._tops[slots], kind="stable")])
         self._save_places(())

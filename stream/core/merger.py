@@ -16,6 +16,7 @@ from ict.engine import Options, Selector
 from stream.core.candidates import Candidates
 from stream.core.summary import Summary
 from stream.state.codec import Entry, Journal, Values
+from stream.state.merger import CANDIDATE, POOL, REPORT, MergerCheckpoint, PlaceRecord, PoolRecord
 
 
 class MergedPool:
@@ -42,7 +43,7 @@ class Merger:
         self._emptied: dict[str, int] = {}  # the last `seq`, from which a pool would go on
         self._due: dict[str, None] = {}
         self._times: dict[str, float] = {}  # of the summaries since the last refresh
-        self._places: dict[tuple[str, int], dict[str, Values]] = {}  # while loading
+        self._places: dict[tuple[str, int], dict[str, PlaceRecord]] = {}  # while loading
 
     def apply(self, summary: Summary) -> None:
         pool = summary.pool
@@ -116,10 +117,15 @@ class Merger:
         )
 
     def _save(self, pool: str, merged: MergedPool) -> None:
-        selector = merged.selector
-        self.journal["pool", pool] = (
-            *(merged.seq, merged.dimension, merged.time, merged.set_digest, merged.layer_digest),
-            *(selector.members, selector.plain, pool in self._due),
+        self.journal[POOL, pool] = PoolRecord(
+            seq=merged.seq,
+            dimension=merged.dimension,
+            time=merged.time,
+            set_digest=merged.set_digest,
+            layer_digest=merged.layer_digest,
+            members=merged.selector.members,
+            plain=merged.selector.plain,
+            due=pool in self._due,
         )
         if not merged.by_dimension:
             self._free(pool)
@@ -142,35 +148,32 @@ class Merger:
     def load(self, entries: Iterable[Entry]) -> None:
         """Takes a stretch of the journal."""
         for (kind, pool, *rest), values in entries:
-            if kind == "pool":
+            if kind == POOL:
                 assert values
-                merged = self._merged(pool)
-                (
-                    merged.seq,
-                    merged.dimension,
-                    merged.time,
-                    merged.set_digest,
-                    merged.layer_digest,
-                ) = values[:5]
-                merged.selector.members, merged.selector.plain = list(values[5]), list(values[6])
-                self._due.pop(pool, None)
-                if values[7]:
-                    self._due[pool] = None
+                self._load_pool(pool, PoolRecord(*values))
                 continue
             dimension, name = rest
-            if kind == "report":
+            if kind == REPORT:
                 self._candidates(pool, dimension).load_report(name, values)
-            elif kind == "candidate":
+            elif kind == CANDIDATE:
                 self._candidates(pool, dimension).load_candidate(name, values)
             elif values:
-                self._places.setdefault((pool, dimension), {})[name] = values
+                self._places.setdefault((pool, dimension), {})[name] = PlaceRecord(*values)
             else:
                 self._places.get((pool, dimension), {}).pop(name, None)
 
-    def checkpoint(self) -> Values:
-        """The options that decide a selection."""
+    def _load_pool(self, pool: str, record: PoolRecord) -> None:
+        merged = self._merged(pool)
+        merged.seq, merged.dimension, merged.time = record.seq, record.dimension, record.time
+        merged.set_digest, merged.layer_digest = record.set_digest, record.layer_digest
+        merged.selector.members, merged.selector.plain = list(record.members), list(record.plain)
+        self._due.pop(pool, None)
+        if record.due:
+            self._due[pool] = None
+
+    def checkpoint(self) -> MergerCheckpoint:
         o = self._options
-        return o.k, o.strategy, o.base, o.seed, o.tolerance, o.relevance
+        return MergerCheckpoint(o.k, o.strategy, o.base, o.seed, o.tolerance, o.relevance)
 
     def resume(self, checkpoint: Values) -> None:
         """Ends loading. Only other options than the state's lead to a new selection."""

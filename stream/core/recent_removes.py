@@ -6,12 +6,11 @@ it does when every partition has been read past them.
 """
 
 from stream.state.codec import Journal, Values
+from stream.state.shard import REMOVES, Remove, RemovesRecord
 
 _FEWEST = 10_000
 _MOST = 2_000_000
 _BLOCK = 500  # removes in a stored record
-
-Remove = tuple[str, float, str]  # id, time, origin
 
 
 class RecentRemoves:
@@ -27,7 +26,7 @@ class RecentRemoves:
         self.released = 0  # no event can still be on its way to the blocks below this
 
     def add(self, remove: Remove) -> None:
-        self._by_id[remove[0]] = remove
+        self._by_id[remove.id] = remove
         self._fresh.append(remove)
 
     def hold(self) -> None:
@@ -37,20 +36,21 @@ class RecentRemoves:
         """Writes the new removes to the journal, and drops those that are no longer needed."""
         for start in range(0, len(self._fresh), _BLOCK):
             block = self._fresh[start : start + _BLOCK]
-            self._journal["graves", self.next_block] = (block,)
+            self._journal[REMOVES, self.next_block] = RemovesRecord(block)
             self._keep(self.next_block, block)
         self._fresh.clear()
         while self._count > _FEWEST:
             oldest = next(iter(self._blocks))
             if self.released <= min(oldest, self.held) and self._count <= _MOST:
                 break
-            self._journal["graves", oldest] = None
+            self._journal[REMOVES, oldest] = None
             self._forget(oldest)
 
     def load(self, number: int, values: Values | None) -> None:
         if values:
-            self._keep(number, values[0])
-            self._by_id.update((remove[0], remove) for remove in values[0])
+            block = [Remove(*remove) for remove in RemovesRecord(*values).removes]
+            self._keep(number, block)
+            self._by_id.update((remove.id, remove) for remove in block)
         else:
             self._forget(number)
 
@@ -62,5 +62,5 @@ class RecentRemoves:
     def _forget(self, number: int) -> None:
         for remove in self._blocks.pop(number, ()):
             self._count -= 1
-            if self._by_id.get(remove[0]) is remove:
-                del self._by_id[remove[0]]
+            if self._by_id.get(remove.id) is remove:
+                del self._by_id[remove.id]

@@ -16,6 +16,7 @@ from stream.core.recent_removes import RecentRemoves
 from stream.core.shard_pool import Item, ShardPool
 from stream.core.summary import Summary
 from stream.state.codec import Entry, Journal, Values
+from stream.state.shard import ITEM, REMOVES, CandidateOptions, ItemRecord, Remove, ShardCheckpoint
 
 MAX_POOLS = 200_000
 # A pool's dimension is that of its first few items that agree, so that a *stray*, a vector of
@@ -25,15 +26,15 @@ _SETTLED = 3
 MessageRef = Any  # whatever tells the caller which message it was; msgpack must be able to hold it
 Rejection = tuple[MessageRef, BadEvent]
 
+# For the records that every event makes: a named tuple's own constructor is a Python function.
+_record = tuple.__new__
+
 
 class Shard:
     def __init__(self, options: Options, number: int = 0, shards: int = 1) -> None:
         self._options, self._number = options, number
-        self._candidate_options = (
-            options.k,
-            options.nodes,
-            options.relevance > 0,
-            options.strategy == "stable",
+        self._candidate_options = CandidateOptions(
+            options.k, options.nodes, options.relevance > 0, options.strategy == "stable"
         )
         self._newest = options.newest and math.ceil(options.newest / shards)
         self.window = TimeWindow(options.seconds) if options.seconds else None
@@ -118,26 +119,28 @@ class Shard:
     def _outdated(self, event: Event, origin: str) -> bool:
         """Within a partition the log's order decides; across them the time, and then a remove."""
         item = self.items.get(event.id)
-        last = (event.id, item.ts, item.origin) if item else self.recent_removes.find(event.id)
-        if not last or last[2] == origin:
+        last = item or self.recent_removes.find(event.id)
+        if not last or last.origin == origin:
             return False
-        if event.ts != last[1]:
-            return (event.ts or 0.0) < last[1]
+        if event.ts != last.ts:
+            return (event.ts or 0.0) < last.ts
         return event.op != "remove" and (not item or origin < item.origin)
 
     def _remove(self, event: Event, origin: str) -> None:
+        ts = event.ts or 0.0
         if self.window and event.ts is not None:
             self.window.observe(event.id, event.ts, origin)
         if event.id in self.items:
             shard_pool = self._drop(event.id)
-            shard_pool.time = max(shard_pool.time, event.ts or 0.0)
+            if ts > shard_pool.time:
+                shard_pool.time = ts
             self.outcomes["removed"] += 1
         else:
             self.outcomes["unknown"] += 1
             if not self.recent_removes.find(event.id):
                 self.recent_removes.hold()  # its add may be on its way
         if origin:
-            self.recent_removes.add((event.id, event.ts or 0.0, origin))
+            self.recent_removes.add(_record(Remove, (event.id, ts, origin)))
 
     def _add(self, event: Event, origin: str, given: Point | None) -> ShardPool:
         id, ts, score, old = event.id, event.ts or 0.0, event.score or 0.0, self.items.get(event.id)
@@ -169,8 +172,9 @@ class Shard:
                 self._drop(id)
             shard_pool.add(id, point, score)
         self.items[id] = Item(shard_pool, ts, origin, score, event.data)
-        self.journal.pop(("item", id), None)  # so that the records stand in order of arrival
-        self.journal["item", id] = event.pool, dimension, ts, origin, score, event.data, point
+        key, fields = (ITEM, id), (event.pool, dimension, ts, origin, score, event.data, point)
+        self.journal.pop(key, None)  # so that the records stand in order of arrival
+        self.journal[key] = _record(ItemRecord, fields)
         self.outcomes["replaced" if old else "added"] += 1
         if ts > shard_pool.time:
             shard_pool.time = ts
@@ -195,16 +199,17 @@ class Shard:
             self._rejections += self.settle(shard_pool.pool, shard_pool.dimension)
 
     def _point(self, id: str) -> bytes:
-        written = self.journal.get(("item", id))
-        point: bytes = written[-1] if written else self.items[id].shard_pool.point(id)
-        return point
+        written = self.journal.get((ITEM, id))
+        if isinstance(written, ItemRecord):
+            return written.point
+        return self.items[id].shard_pool.point(id)
 
     def _drop(self, id: str) -> ShardPool:
         shard_pool = self.items.pop(id).shard_pool
         if shard_pool not in self._touched:
             self._touch(shard_pool)
         shard_pool.remove(id)
-        self.journal["item", id] = None
+        self.journal[ITEM, id] = None
         if self.window:
             self.window.drop(id)
         return shard_pool
@@ -240,40 +245,35 @@ class Shard:
         """Takes a stretch of the journal. Memory follows the items that live at that point."""
         loaded = set()
         for key, values in entries:
-            if key[0] == "item":
+            if key[0] == ITEM:
                 id = key[1]
                 if old := self.items.pop(id, None):
                     old.shard_pool.load_item(id, None)
                     loaded.add(old.shard_pool)
                 if values:
-                    pool, dimension, ts, origin, score, data, point = values
-                    shard_pool = self._shard_pool(pool, dimension)
-                    self.items[id] = Item(shard_pool, ts, sys.intern(origin), score, data)
-                    shard_pool.load_item(id, point, score)
+                    record = ItemRecord(*values)
+                    shard_pool = self._shard_pool(record.pool, record.dimension)
+                    origin = sys.intern(record.origin)
+                    self.items[id] = Item(shard_pool, record.ts, origin, record.score, record.data)
+                    shard_pool.load_item(id, record.point, record.score)
                     loaded.add(shard_pool)
-            elif key[0] == "graves":
+            elif key[0] == REMOVES:
                 self.recent_removes.load(key[1], values)
             else:
                 self._shard_pool(key[1], key[2]).load(key[0], key[3] if key[3:] else None, values)
         for shard_pool in loaded:
             shard_pool.flush_loaded()
 
-    def checkpoint(self) -> Values:
-        """The few values that change with nearly every event, and so are not in the journal."""
+    def checkpoint(self) -> ShardCheckpoint:
         clock = self.window.save() if self.window else None
-        return (
-            self._candidate_options,
-            clock,
-            self.recent_removes.held,
-            self.recent_removes.released,
-        )
+        removes = self.recent_removes
+        return ShardCheckpoint(self._candidate_options, clock, removes.held, removes.released)
 
     def resume(self, checkpoint: Values) -> None:
         """Ends loading. The state may have been written under other options."""
-        candidate_options, clock, self.recent_removes.held, self.recent_removes.released = (
-            checkpoint
-        )
-        changed = candidate_options != self._candidate_options
+        saved = ShardCheckpoint(*checkpoint)
+        self.recent_removes.held, self.recent_removes.released = saved.held, saved.released
+        changed = saved.options != self._candidate_options
         for shard_pool in self._shard_pools():
             shard_pool.resume(changed)
             self.nodes += shard_pool.engine.tree.layers.count
@@ -282,7 +282,7 @@ class Shard:
             elif changed:
                 self._touch(shard_pool)
         if self.window:
-            self.window.restore(clock, {id: item.ts for id, item in self.items.items()})
+            self.window.restore(saved.clock, {id: item.ts for id, item in self.items.items()})
         elif self._newest:
             for shard_pool in self._shard_pools():
                 shard_pool.arrivals.update(dict.fromkeys(map(str, shard_pool.engine.store.slots)))

@@ -11,6 +11,14 @@ from ict.engine import Floats, Ints, Options, Pool
 from stream.core.points import to_matrix, to_row
 from stream.core.summary import DATA, GONE, NODE, OFFER, RETIRED, Change
 from stream.state.codec import Journal, Values
+from stream.state.shard import (
+    MARK,
+    RESOLUTION,
+    UNSETTLED,
+    MarkRecord,
+    ResolutionRecord,
+    UnsettledRecord,
+)
 
 
 @dataclass(slots=True)
@@ -67,7 +75,8 @@ class ShardPool:
 
     def set_unsettled(self, id: str, message: Any) -> None:
         """Keeps the message of an item that may yet be refused, or with `None` drops it."""
-        self._journal["receipt", self.pool, self.dimension, id] = message and (message,)
+        record = message and UnsettledRecord(message)
+        self._journal[UNSETTLED, self.pool, self.dimension, id] = record
         self._set(self.unsettled, id, message)
 
     def point(self, id: str) -> bytes:
@@ -107,18 +116,17 @@ class ShardPool:
 
         before, self._reported = self._reported, (self.size, tree.resolution)
         if not before or before[1] != tree.resolution:
-            values = (tree.resolution,) if tree.resolution else None
-            self._journal["resolution", self.pool, self.dimension] = values
+            record = ResolutionRecord(tree.resolution) if tree.resolution else None
+            self._journal[RESOLUTION, self.pool, self.dimension] = record
         return changes + marks if changes or marks or before != self._reported else None
 
     def load(self, kind: str, id: str | None, values: Values | None) -> None:
-        value: Any = values[0] if values else None
         if id is None:
-            self._reported = 0, value or 0.0
-        elif kind == "receipt":
-            self._set(self.unsettled, id, value)
+            self._reported = 0, ResolutionRecord(*values).resolution if values else 0.0
+        elif kind == UNSETTLED:
+            self._set(self.unsettled, id, UnsettledRecord(*values).message if values else None)
         else:
-            self._note(id, value)
+            self._note(id, MarkRecord(*values).kind if values else None)
 
     def load_item(self, id: str, point: bytes | None, score: float = 0.0) -> None:
         self._queue.append((id, point, score))
@@ -148,7 +156,8 @@ class ShardPool:
         return cast(list[str], self.engine.store.name(slots))
 
     def _mark(self, id: str, kind: int | None) -> None:
-        self._journal["mark", self.pool, self.dimension, id] = None if kind is None else (kind,)
+        record = None if kind is None else MarkRecord(kind)
+        self._journal[MARK, self.pool, self.dimension, id] = record
         self._note(id, kind)
 
     def _note(self, id: str, kind: int | None) -> None:

@@ -15,6 +15,8 @@ _CHUNK_BYTES = 500_000
 
 
 class Change(NamedTuple):
+    """In a `Summary`: what became of one candidate."""
+
     kind: int
     id: str
     point: bytes = b""
@@ -23,6 +25,8 @@ class Change(NamedTuple):
 
 
 class Summary(NamedTuple):
+    """Without a key in the summary topic: what is new in one shard's items of one pool."""
+
     pool: str
     dimension: int
     shard: int

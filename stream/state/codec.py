@@ -1,7 +1,9 @@
-"""The stored form of everything that the worker writes for itself. docs/formats.md lists it.
+"""Records to bytes, and back.
 
-A record is a msgpack array that starts with its format's version. Shard and merger note their
-changes in a *journal*, whose entries become the keyed records of a compacted topic.
+A stored value is a msgpack array: the format's version, and then the record's fields in order. It
+comes back as plain `Values`, to which the reader gives the type that its key calls for.
+
+Shard and merger note their changes in a *journal*, whose entries go to a compacted topic.
 """
 
 from collections.abc import Iterable, Iterator
@@ -39,9 +41,9 @@ def unpack(raw: bytes) -> Values:
 
 def drain(journal: Journal) -> list[tuple[bytes, bytes | None]]:
     """Empties a journal into keys and values."""
-    packer = msgpack.Packer().pack
+    packer, version = msgpack.Packer().pack, (VERSION,)
     records = [
-        (packer(key), None if values is None else packer((VERSION, *values)))
+        (packer(key), None if values is None else packer(version + values))
         for key, values in journal.items()
     ]
     journal.clear()

@@ -4,6 +4,7 @@ import math
 import time
 from collections import defaultdict, deque
 from collections.abc import Callable
+from operator import attrgetter
 from typing import TypeVar
 
 import structlog
@@ -17,6 +18,7 @@ from stream.core import summary
 from stream.core.merger import Merger
 from stream.core.shard import Shard
 from stream.state import codec
+from stream.state.worker import MessageRecord
 from stream.worker import metrics
 from stream.worker.dead_letters import dead_letters
 from stream.worker.group_view import GroupView, clock_note
@@ -31,13 +33,14 @@ Batches = dict[Partition, list[Incoming]]
 Output = defaultdict[Partition, list[Outgoing]]
 
 log = structlog.get_logger()
+_fields = attrgetter(*MessageRecord._fields)  # of an `Incoming`, which has them in the same order
 
 
 class ShardRole:
     name = "shard"
 
     def __init__(self, settings: Settings, layout: Layout, view: GroupView, number: int) -> None:
-        self._settings, self._layout, self._survey, self._number = settings, layout, view, number
+        self._settings, self._layout, self._view, self._number = settings, layout, view, number
         self.core = Shard(settings.options, number, layout.shards)
         self._decode = Decoder(settings.fields).decode
         self._forward = Partition(settings.own("forward"), number)
@@ -47,7 +50,7 @@ class ShardRole:
 
     def inputs(self) -> list[Partition]:
         shards = self._layout.shards
-        own = [at for at in self._survey.inputs if at.partition % shards == self._number]
+        own = [at for at in self._view.inputs if at.partition % shards == self._number]
         return [*own, self._forward]
 
     def note(self) -> str:
@@ -65,8 +68,8 @@ class ShardRole:
             self._take(messages, output)
         now = -math.inf
         if self.core.window and caught_up:
-            self.core.window.advance(self._survey.clock)
-            now = self._survey.now()
+            self.core.window.advance(self._view.clock)
+            now = self._view.now()
         self._release_removes()
         summaries = self.core.summarise(now)
         homes = partitions_of([change.pool for change in summaries], self._layout.shards)
@@ -140,8 +143,8 @@ class ShardRole:
     def _release_removes(self) -> None:
         """After three rounds: for late producers, for reading them, and for what is forwarded."""
         rounds, removes = self._rounds, self.core.recent_removes
-        if not rounds or rounds[-1][0] != self._survey.rounds:
-            rounds.append((self._survey.rounds, removes.next_block))
+        if not rounds or rounds[-1][0] != self._view.rounds:
+            rounds.append((self._view.rounds, removes.next_block))
         if len(rounds) == rounds.maxlen:
             removes.released = rounds[0][1]
 
@@ -188,10 +191,6 @@ def _own(read: Callable[[bytes], T], message: Incoming) -> T:
         return read(message.value or b"")
     except InputError as error:
         raise InputError(f"cannot use {_place(message)}: {error}") from None
-
-
-def _fields(m: Incoming) -> codec.Values:
-    return m.topic, m.partition, m.offset, m.timestamp, m.key, m.value
 
 
 def _place(message: Incoming) -> str:

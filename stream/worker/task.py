@@ -16,6 +16,7 @@ import structlog
 from connectors.kafka import Cluster, Incoming, Outage, Outgoing, Partition, Reader, Writer
 from connectors.messages.event import InputError
 from stream.state import codec
+from stream.state.worker import CHECKPOINT, Checkpoint
 from stream.worker import metrics
 from stream.worker.group_view import GroupView
 from stream.worker.retry import retrying
@@ -23,7 +24,6 @@ from stream.worker.roles import Batches, MergerRole, Output, ShardRole
 from stream.worker.settings import Settings
 from stream.worker.topics import Layout
 
-_CHECKPOINT = ("checkpoint",)
 _POLL = 0.25  # seconds, like those below
 _SILENCE = 30.0  # of a reader that has records waiting
 _IDLE_COMMIT = 3600.0  # so that the broker does not expire the group's offsets
@@ -57,7 +57,7 @@ class Task:
         )
         self._state = Partition(self._settings.own(f"{kind.name}-state"), number)
         self._stopping = False
-        self._saved: codec.Values | None = None  # the last checkpoint
+        self._saved: Checkpoint | None = None  # the last one
         self.running = False  # and not restoring, or waiting to
         self.due = time.monotonic() + _STALL  # when the next sign of progress is
         self.restore_left = 0
@@ -98,27 +98,26 @@ class Task:
                 self.running, self.sizes = False, {}
 
     async def _restore(self, role: Role, reader: Reader) -> None:
-        began, checkpoint = time.monotonic(), None
+        began, last = time.monotonic(), None
 
         def load(records: list[Incoming]) -> codec.Values | None:
             entries = list(codec.entries((record.key or b"", record.value) for record in records))
-            role.core.load(entry for entry in entries if entry[0] != _CHECKPOINT)
-            return next((values for key, values in reversed(entries) if key == _CHECKPOINT), None)
+            role.core.load(entry for entry in entries if entry[0] != CHECKPOINT)
+            return next((values for key, values in reversed(entries) if key == CHECKPOINT), None)
 
         starts, ends = await reader.starts([self._state]), await reader.ends([self._state])
         self.restore_left = ends[self._state] - starts[self._state]
         try:
             async for records in reader.read(starts, ends):
-                checkpoint = await self._compute(load, records) or checkpoint
+                last = await self._compute(load, records) or last
                 self.restore_left = max(0, ends[self._state] - reader.positions[self._state])
         except InputError as error:
             raise InputError(f"cannot restore from {self._state}: {error}") from None
         self.committed, self.restore_left = {}, 0
-        if checkpoint:
-            offsets, own = checkpoint
-            self.committed = {Partition(topic, number): at for topic, number, at in offsets}
-            await self._compute(role.core.resume, own)
-        self._saved = checkpoint
+        self._saved = saved = Checkpoint(*last) if last else None
+        if saved:
+            self.committed = {Partition(topic, number): at for topic, number, at in saved.offsets}
+            await self._compute(role.core.resume, saved.core)
         log.info("restored", seconds=round(time.monotonic() - began, 3), **role.sizes())
 
     async def _follow(self, role: Role, reader: Reader, writer: Writer) -> None:
@@ -134,7 +133,7 @@ class Task:
             if offset > end:
                 loss = f"{partition} ends at offset {end}, but was read up to {offset}"
             # The new owner of a fenced task also deletes what it has read. Then this fails.
-            same = _records({_CHECKPOINT: self._saved})
+            same = _records({CHECKPOINT: self._saved})
             await writer.commit({self._state: same}, self._settings.group, {}, "")
             if not self._settings.skip_lost_input:
                 raise InputError(f"{loss}; pass --skip-lost-input to go on without them")
@@ -181,8 +180,8 @@ class Task:
         began = time.monotonic()
         output, journal = role.step(batches, quiet), role.core.journal
         if output or journal or force:
-            marks = [(*partition, offset) for partition, offset in offsets.items()]
-            journal[_CHECKPOINT] = self._saved = marks, role.core.checkpoint()
+            read = [(*partition, offset) for partition, offset in offsets.items()]
+            journal[CHECKPOINT] = self._saved = Checkpoint(read, role.core.checkpoint())
             output[self._state] = _records(journal)
         if batches:
             metrics.BATCH_SECONDS.labels(role.name).observe(time.monotonic() - began)

@@ -6,6 +6,7 @@ from connectors.kafka import Cluster, Partition, Reader, Writer
 from connectors.messages.event import InputError
 from ict.engine import METRICS
 from stream.state import codec
+from stream.state.worker import MANIFEST, Manifest
 from stream.worker.settings import Settings
 
 _KEPT = {"cleanup.policy": "delete", "retention.ms": "-1", "retention.bytes": "-1"}
@@ -68,16 +69,17 @@ async def _manifest(settings: Settings, shards: int) -> int:
         starts = await reader.starts([partition])
         if await reader.ends([partition]) == starts:
             async with Writer.open(settings.connection) as writer:
-                await writer.send({partition: [(b"manifest", codec.pack(metric, shards), [])]})
+                value = codec.pack(*Manifest(metric, shards))
+                await writer.send({partition: [(MANIFEST, value, [])]})
         batches = reader.read(starts, await reader.ends([partition]))
         records = [record async for batch in batches for record in batch]
     try:
-        stored, count = next(iter([codec.unpack(record.value or b"") for record in records]))
+        stored = Manifest(*next(iter([codec.unpack(one.value or b"") for one in records])))
     except InputError as error:
         raise InputError(f"cannot use topic {partition.topic!r}: {error}") from None
-    if stored != metric:
+    if stored.metric != metric:
         raise InputError(
-            f"group {settings.group!r} stores its items for --metric {stored}, not {metric}; "
-            "another metric needs a new --group"
+            f"group {settings.group!r} stores its items for --metric {stored.metric}, "
+            f"not {metric}; another metric needs a new --group"
         )
-    return int(count)
+    return stored.shards

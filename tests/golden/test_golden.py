@@ -10,8 +10,9 @@ import pytest
 
 from benchmarks.harness.deployment import add
 from benchmarks.harness.processes import ict, until
+from connectors.kafka import Incoming
 from connectors.messages import notification
-from stream.state import codec
+from stream.state import codec, merger, shard, worker
 from tests.golden.record import OPTIONS, START
 
 HERE = Path(__file__).parent
@@ -38,6 +39,30 @@ def test_the_current_version_has_a_sample_with_every_kind_of_record():
     assert len(found) == 7
 
 
+def test_the_named_records_read_and_write_the_bytes_of_the_sample():
+    found = records(HERE / f"v{codec.VERSION}.jsonl")
+    types = {
+        shard.ITEM: shard.ItemRecord,
+        shard.MARK: shard.MarkRecord,
+        shard.RESOLUTION: shard.ResolutionRecord,
+        shard.UNSETTLED: shard.UnsettledRecord,
+        shard.REMOVES: shard.RemovesRecord,
+        merger.POOL: merger.PoolRecord,
+        merger.REPORT: merger.ReportRecord,
+        merger.CANDIDATE: merger.CandidateRecord,
+        merger.PLACE: merger.PlaceRecord,
+        worker.CHECKPOINT[0]: worker.Checkpoint,
+    }
+    stored = [(key, value) for _, key, value, _ in found["shard-state"] + found["merger-state"]]
+    named = [(key, values and types[key[0]](*values)) for key, values in codec.entries(stored)]
+    assert [codec.drain({key: record})[0] for key, record in named] == stored
+    item = dict(named)[shard.ITEM, "7"]
+    assert (item.pool, item.dimension, item.ts, item.score) == ("default", 2, START + 7, 2)
+    assert worker.Manifest(*codec.unpack(found["manifest"][0][2])).shards == 2
+    assert worker.MessageRecord(*codec.unpack(found["forward"][0][2])).key == b"70"
+    assert worker.MessageRecord._fields == Incoming._fields
+
+
 @pytest.mark.parametrize("sample", SAMPLES, ids=lambda path: path.stem)
 def test_a_worker_goes_on_from_a_stored_group(group, sample):
     found = records(sample)
@@ -50,9 +75,9 @@ def test_a_worker_goes_on_from_a_stored_group(group, sample):
             pairs = [(key, value) for at, key, value, _ in found[name] if at == number]
             group.send(pairs, topic, partition=number)
     group.inputs.remove(group.sets)
-    worker = group.worker(*OPTIONS)
+    first = group.worker(*OPTIONS)
     assert group.members() & {"60", "61", "70"}  # and the old sequence goes on unbroken
-    worker.stop()
+    first.stop()
 
     group.send([add(0, [0, 0], ts=START)])  # older than its stored remove
     group.worker("--k", 99)
