@@ -15,7 +15,7 @@ import yaml
 
 from benchmarks.harness.deployment import add
 from benchmarks.harness.processes import ROOT, Probed, environment, free_port, until
-from stream.cli import ict as cli
+from stream.commands.main import ict as cli
 
 pytestmark = pytest.mark.xdist_group("deploy")
 

@@ -5,7 +5,7 @@ import re
 import pytest
 
 from benchmarks.harness.processes import ROOT
-from stream.cli import ict as cli
+from stream.commands.main import ict as cli
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLES = [

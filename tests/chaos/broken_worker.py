@@ -3,7 +3,7 @@
 import os
 
 from connectors.kafka import Writer
-from stream.cli import main
+from stream.commands.main import main
 from stream.core.shard import Shard
 
 commit = Writer.commit

@@ -1,15 +1,13 @@
 """The commands that need no broker, run as a user runs them."""
 
 import json
-import subprocess
-import sys
 
 import numpy as np
 import pytest
 from PIL import Image
 
 from benchmarks.harness.processes import ict
-from stream.cli import ict as cli
+from stream.commands.main import ict as cli
 from tests.ict.reference import optimum, user_distance
 
 PLACES = np.random.default_rng(0).uniform((-60, -180), (70, 180), (400, 2)).round(3)
@@ -96,17 +94,23 @@ def test_a_mistake_is_one_helpful_line(arguments, hint):
     assert hint in ended.stderr
 
 
-def test_help_has_examples_and_loads_nothing_heavy():
+def test_help_has_examples_and_options_have_variables():
     for name, command in cli.commands.items():
         assert f"Example:\n  ict {name} " in command.get_help(
             command.context_class(command)
         ).replace("\n    ", "\n  ")
         options = [option for option in command.params if option.param_type_name == "option"]
         assert all(option.envvar.startswith("ICT_") for option in options)
-    loaded = subprocess.check_output(
-        [sys.executable, "-c", "import stream.cli, sys; print(*sys.modules)"]
-    )
-    assert not {b"numpy", b"faiss", b"aiokafka", b"asyncio", b"rich"} & set(loaded.split())
+
+
+@pytest.mark.parametrize("command", ["", *cli.commands])
+def test_help_imports_nothing_heavy(command):
+    ended = ict(*command.split(), "--help", PYTHONPROFILEIMPORTTIME="1")
+    assert ended.returncode == 0 and ended.stdout.startswith(f"Usage: ict {command}")
+    imported = {line.rpartition("|")[2].strip() for line in ended.stderr.splitlines()}
+    assert "click" in imported
+    heavy = {"numpy", "numba", "ict", "aiokafka", "matplotlib", "faiss", "asyncio", "rich"}
+    assert not heavy & imported
 
 
 def test_the_demo_shows_changes_and_draws_a_map(tmp_path):

@@ -1,28 +1,72 @@
-"""Sends events to a topic, keyed by id."""
+"""`ict produce`: sends a file's events to a topic, keyed by id."""
 
-import asyncio
 import queue
 import time
 from collections import defaultdict
 from collections.abc import Iterable
 from threading import Thread
+from typing import TYPE_CHECKING, Any
 
-from connectors.kafka import Cluster, Connection, Outgoing, Partition, Writer
-from connectors.messages.decode import encode
+import click
+
 from connectors.messages.event import Event
-from connectors.partitioning import partitions_of
+from stream.commands.shared.connection import (
+    connection_options,
+    exit_on_outage,
+    to_connection,
+    topic_name,
+)
+from stream.commands.shared.options import COUNT, option
+from stream.commands.shared.source import Refusals, events_of, file_options
+
+if TYPE_CHECKING:
+    from connectors.kafka import Connection
 
 _BATCH = 2000
 
 
-async def produce(
-    connection: Connection,
+@click.command()
+@click.argument("file")
+@option("--topic", "Where the events go.", required=True, callback=topic_name)
+@option("--partitions", "Create the topic with so many, if it is missing.", type=COUNT)
+@option("--rate", "Events a second, at most.", type=click.FloatRange(min=0, min_open=True))
+@file_options
+@connection_options
+def produce(
+    file: str, topic: str, partitions: int | None, rate: float | None, **values: Any
+) -> None:
+    """Send a file's events to a topic.
+
+    FILE may be - for standard input.
+
+    \b
+    Example:
+      ict produce events.jsonl --bootstrap 127.0.0.1:9092 --topic items --partitions 4
+    """
+    import asyncio
+
+    refuse = Refusals()
+    events = (event for _, event in events_of(file, values, refuse))
+    with exit_on_outage():
+        sent = asyncio.run(_send(to_connection(values), topic, events, partitions, rate))
+    click.echo(f"sent {sent:,} events to {topic}", err=True)
+    refuse.finish()
+
+
+async def _send(
+    connection: "Connection",
     topic: str,
     events: Iterable[Event],
     partitions: int | None,
     rate: float | None,
 ) -> int:
     """Returns how many it sent. `partitions` is for a topic that does not exist yet."""
+    import asyncio
+
+    from connectors.kafka import Cluster, Outgoing, Partition, Writer
+    from connectors.messages.decode import encode
+    from connectors.partitioning import partitions_of
+
     async with Cluster.open(connection) as cluster:
         if partitions:
             await cluster.ensure(topic, partitions, {})

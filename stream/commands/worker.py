@@ -1,4 +1,4 @@
-"""The commands that talk to Kafka."""
+"""`ict worker`: sets up the process, and runs the service in `stream.worker`."""
 
 import os
 import sys
@@ -7,10 +7,15 @@ from typing import Any
 import click
 
 from connectors.messages.event import InputError
-from stream.cli import options
-from stream.cli.connection import connection_options, giving_up, to_connection, topic_name
-from stream.cli.options import COUNT, option, to_fields, to_options
-from stream.cli.source import Refusals, events_of
+from stream.commands.shared.connection import (
+    NOTIFICATIONS,
+    connection_options,
+    to_connection,
+    topic_name,
+)
+from stream.commands.shared.engine import ONLY_CHANGES, engine_options, to_options
+from stream.commands.shared.options import COUNT, option
+from stream.commands.shared.source import field_options, to_fields
 
 MAX_K = 500  # so that a set's ids fit one record
 _SECONDS = click.FloatRange(min=0)
@@ -20,20 +25,17 @@ def _names(context: click.Context, parameter: click.Parameter, names: str) -> tu
     return tuple({topic_name(context, parameter, name.strip()): None for name in names.split(",")})
 
 
-_NOTIFICATIONS = option("--notifications", "Topic of the sets.", required=True, callback=topic_name)
-
-
 @click.command()
 @option("--topics", "Topics of events, separated by commas.", required=True, callback=_names)
-@_NOTIFICATIONS
+@NOTIFICATIONS
 @option(
     "--group", "Consumer group, and prefix of its own topics.", default="ict", callback=topic_name
 )
-@options.engine_options
-@options.ONLY_CHANGES
+@engine_options
+@ONLY_CHANGES
 @option("--format", "Of notifications.", type=click.Choice(["json", "msgpack"]), default="json")
 @option("--refresh", "Seconds between two refreshes, at least.", type=_SECONDS, default=0.1)
-@options.field_options
+@field_options
 @connection_options
 @option("--session-timeout", "Seconds until a silent worker is replaced.", type=COUNT, default=10)
 @option("--skip-lost-input", "Go on when retention has deleted unread events.", is_flag=True)
@@ -87,54 +89,3 @@ def worker(http_host: str, http_port: int | None, log_level: str, **values: Any)
         structlog.get_logger().exception("crashed")
         status = 1
     os._exit(status)  # neither a busy thread nor freeing millions of items may delay the end
-
-
-@click.command()
-@click.argument("file")
-@option("--topic", "Where the events go.", required=True, callback=topic_name)
-@option("--partitions", "Create the topic with so many, if it is missing.", type=COUNT)
-@option("--rate", "Events a second, at most.", type=click.FloatRange(min=0, min_open=True))
-@options.file_options
-@connection_options
-def produce(
-    file: str, topic: str, partitions: int | None, rate: float | None, **values: Any
-) -> None:
-    """Send a file's events to a topic.
-
-    FILE may be - for standard input.
-
-    \b
-    Example:
-      ict produce events.jsonl --bootstrap 127.0.0.1:9092 --topic items --partitions 4
-    """
-    import asyncio
-
-    from stream.produce import produce
-
-    refuse = Refusals()
-    events = (event for _, event in events_of(file, values, refuse))
-    with giving_up():
-        sent = asyncio.run(produce(to_connection(values), topic, events, partitions, rate))
-    click.echo(f"sent {sent:,} events to {topic}", err=True)
-    refuse.finish()
-
-
-@click.command()
-@_NOTIFICATIONS
-@option("--once", "Stop at the end of the topic.", is_flag=True)
-@connection_options
-def watch(notifications: str, once: bool, **values: Any) -> None:
-    """Show the sets as they change.
-
-    A live table on a terminal, and JSON lines in a pipe, from the start of the topic.
-
-    \b
-    Example:
-      ict watch --bootstrap 127.0.0.1:9092 --notifications sets
-    """
-    import asyncio
-
-    from stream.watch import watch
-
-    with giving_up():
-        asyncio.run(watch(to_connection(values), notifications, once))

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from stream.cli.options import Values, group, option
+from stream.commands.shared.options import Values, group, option
 
 if TYPE_CHECKING:
     from connectors.kafka import Connection
@@ -65,7 +65,7 @@ def to_connection(values: Values) -> "Connection":
 
 
 @contextmanager
-def giving_up() -> Iterator[None]:
+def exit_on_outage() -> Iterator[None]:
     """For the commands that end on an outage, with one line."""
     from connectors.kafka import Outage
 
@@ -81,3 +81,6 @@ def topic_name(context: click.Context, parameter: click.Parameter, name: str | N
     if name is not None and not re.fullmatch(r"[\w.-]{1,230}", name, re.ASCII):
         raise click.BadParameter(f"{name!r}: use letters, digits, dots, dashes and underscores")
     return name
+
+
+NOTIFICATIONS = option("--notifications", "Topic of the sets.", required=True, callback=topic_name)

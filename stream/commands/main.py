@@ -1,4 +1,4 @@
-"""The `ict` command. Commands import what they need when they run, so that help is quick."""
+"""The `ict` command: its subcommands, and how a failure becomes an exit status."""
 
 import os
 import sys
@@ -6,9 +6,13 @@ import sys
 import click
 
 from connectors.messages.event import InputError
-from stream.cli.evaluate import evaluate
-from stream.cli.files import demo, replay, select
-from stream.cli.kafka import produce, watch, worker
+from stream.commands.demo import demo
+from stream.commands.evaluate import evaluate
+from stream.commands.produce import produce
+from stream.commands.replay import replay
+from stream.commands.select import select
+from stream.commands.watch import watch
+from stream.commands.worker import worker
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})

@@ -1,4 +1,4 @@
-"""The command that compares settings."""
+"""`ict evaluate`: reads a file or a topic, and compares settings with `stream.evaluation`."""
 
 import sys
 from collections.abc import Callable
@@ -9,10 +9,27 @@ from typing import Any
 import click
 
 from connectors.messages.event import BadEvent
-from stream.cli import options
-from stream.cli.connection import connection_options, giving_up, to_connection, topic_name
-from stream.cli.options import COUNT, OutputFile, need, option, to_fields, to_options
-from stream.cli.source import Refusals, events_of, good
+from stream.commands.shared.connection import (
+    connection_options,
+    exit_on_outage,
+    to_connection,
+    topic_name,
+)
+from stream.commands.shared.engine import (
+    BUDGET,
+    EVERY,
+    METRIC,
+    ONLY_CHANGES,
+    RELEVANCE,
+    SEED,
+    STRATEGIES,
+    TOLERANCE,
+    WINDOW,
+    to_options,
+)
+from stream.commands.shared.options import COUNT, group, option, require_extra
+from stream.commands.shared.output import OutputFile
+from stream.commands.shared.source import Refusals, events_of, file_options, good_rows, to_fields
 
 
 def _several(name: str, help: str, kind: Any, default: str) -> Callable[[Any], Any]:
@@ -34,19 +51,19 @@ def _time(context: click.Context, parameter: click.Parameter, text: str | None) 
 
 @click.command()
 @click.argument("file", required=False)
-@options.group(
+@group(
     _several("--k", "Sizes of the set.", COUNT, "10"),
-    options.METRIC,
-    _several("--strategy", "To compare.", click.Choice(options.STRATEGIES), "stable,inherit"),
+    METRIC,
+    _several("--strategy", "To compare.", click.Choice(STRATEGIES), "stable,inherit"),
     _several("--base", "Ratios between the tree's layers.", click.FLOAT, "2"),
     _several("--shards", "Numbers of shards.", COUNT, "1"),
-    *(options.BUDGET, options.TOLERANCE, options.RELEVANCE, options.WINDOW, options.SEED),
-    *(options.EVERY, options.ONLY_CHANGES),
+    *(BUDGET, TOLERANCE, RELEVANCE, WINDOW, SEED),
+    *(EVERY, ONLY_CHANGES),
 )
 @option("--label-field", "Count the distinct values of this field in a set.", metavar="NAME")
 @option("--json", "Print JSON in place of the table.", is_flag=True)
 @option("--report", "Also write an HTML page; needs the report extra.", type=OutputFile())
-@options.file_options
+@file_options
 @option("--topic", "Read this topic in place of a file.", callback=topic_name)
 @option("--since", "Its first message's timestamp.", callback=_time, metavar="TIME")
 @option("--until", "The timestamp at which to stop.", callback=_time, metavar="TIME")
@@ -72,19 +89,19 @@ def evaluate(file: str | None, topic: str | None, report: Path | None, **values:
     if not file and values["text_field"]:
         raise click.UsageError("--text-field is for a file; `ict produce` embeds text for a topic")
     if report:
-        need("report", "matplotlib")
+        require_extra("report", "matplotlib")
     names = ("k", "strategy", "base", "shards")
     variants = (dict(zip(names, one, strict=True)) for one in product(*(values[n] for n in names)))
     settings = [(to_options(values | variant), variant["shards"]) for variant in variants]
     refuse = Refusals()
-    with giving_up():
+    with exit_on_outage():
         if file:
             log = events_of(file, values, refuse)
         else:
             from connectors.kafka.recorded import read_recorded
 
             source = to_connection(values), str(topic), to_fields(values)
-            log = good(read_recorded(*source, values["since"], values["until"]), refuse)
+            log = good_rows(read_recorded(*source, values["since"], values["until"]), refuse)
         evaluation = Evaluation(settings, values["only_changes"], values["label_field"])
         outcome = evaluation.run(log, values["every"], refuse)
     if values["json"]:

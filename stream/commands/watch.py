@@ -1,24 +1,55 @@
-"""Shows a topic's notifications: a live table on a terminal, and JSON lines in a pipe."""
+"""`ict watch`: a topic's notifications, as a live table on a terminal or JSON lines in a pipe."""
 
 import sys
 import time
 from collections.abc import AsyncIterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from rich.live import Live
+import click
 
-from connectors.kafka import Cluster, Connection, Incoming, Reader
-from connectors.messages import notification
-from stream.display import sets_table
+from stream.commands.shared.connection import (
+    NOTIFICATIONS,
+    connection_options,
+    exit_on_outage,
+    to_connection,
+)
+from stream.commands.shared.options import option
+
+if TYPE_CHECKING:
+    from connectors.kafka import Connection, Incoming
 
 _CHECK = 10.0  # seconds between looks at the topic, since a reader is silent about an outage
 
 
-async def watch(connection: Connection, topic: str, once: bool) -> None:
+@click.command()
+@NOTIFICATIONS
+@option("--once", "Stop at the end of the topic.", is_flag=True)
+@connection_options
+def watch(notifications: str, once: bool, **values: Any) -> None:
+    """Show the sets as they change.
+
+    A live table on a terminal, and JSON lines in a pipe, from the start of the topic.
+
+    \b
+    Example:
+      ict watch --bootstrap 127.0.0.1:9092 --notifications sets
+    """
+    import asyncio
+
+    with exit_on_outage():
+        asyncio.run(_show(to_connection(values), notifications, once))
+
+
+async def _show(connection: "Connection", topic: str, once: bool) -> None:
+    from rich.live import Live
+
+    from connectors.messages.notification import to_json
+    from stream.display import sets_table
+
     batches = (_decoded(records) async for records in _records(connection, topic, once))
     if not sys.stdout.isatty():
         async for batch in batches:
-            sys.stdout.buffer.write(b"".join(notification.to_json(note) + b"\n" for note in batch))
+            sys.stdout.buffer.write(b"".join(to_json(note) + b"\n" for note in batch))
             sys.stdout.buffer.flush()
         return
     latest: dict[str, dict[str, Any]] = {}
@@ -33,7 +64,11 @@ async def watch(connection: Connection, topic: str, once: bool) -> None:
                 )
 
 
-async def _records(connection: Connection, topic: str, once: bool) -> AsyncIterator[list[Incoming]]:
+async def _records(
+    connection: "Connection", topic: str, once: bool
+) -> AsyncIterator[list["Incoming"]]:
+    from connectors.kafka import Cluster, Reader
+
     async with Cluster.open(connection) as cluster, Reader.open(connection) as reader:
         starts = await reader.starts(await cluster.partitions([topic]))
         if once:
@@ -50,11 +85,13 @@ async def _records(connection: Connection, topic: str, once: bool) -> AsyncItera
             starts = await reader.starts(await cluster.partitions([topic]))
 
 
-def _decoded(records: list[Incoming]) -> list[dict[str, Any]]:
+def _decoded(records: list["Incoming"]) -> list[dict[str, Any]]:
+    from connectors.messages.notification import decode
+
     notes = []
     for record in records:
         try:
-            notes.append(notification.decode(record.value or b""))
+            notes.append(decode(record.value or b""))
         except ValueError as error:
             print(
                 f"{record.topic}:{record.partition} at offset {record.offset}: {error}",

@@ -1,0 +1,38 @@
+"""`ict replay`: a log through shards and a merger, with no broker."""
+
+from typing import Any
+
+import click
+
+from stream.commands.shared.engine import EVERY, ONLY_CHANGES, engine_options, to_options
+from stream.commands.shared.options import COUNT, option
+from stream.commands.shared.output import print_notifications
+from stream.commands.shared.source import Refusals, events_of, file_options
+
+
+@click.command()
+@click.argument("file")
+@engine_options
+@option("--shards", "As many as the topic would have partitions.", type=COUNT, default=1)
+@EVERY
+@ONLY_CHANGES
+@file_options
+def replay(file: str, shards: int, every: int, only_changes: bool, **values: Any) -> None:
+    """Print the notifications that a log of events would cause.
+
+    They are JSON lines, and each pool's last is its final state. FILE may be - for standard input.
+
+    \b
+    Example:
+      ict replay events.jsonl --k 5 --metric cosine --window 24h
+    """
+    from stream.core.pipeline import Pipeline
+    from stream.core.replay import replay
+
+    chosen, refuse = to_options(values), Refusals()
+    if chosen.newest and shards > 1:
+        click.echo("ict: --window is not exact: each shard keeps its share of the newest", err=True)
+    pipeline = Pipeline(chosen, shards, only_changes)
+    for notifications in replay(pipeline, events_of(file, values, refuse), every, refuse):
+        print_notifications(notifications)
+    refuse.finish()

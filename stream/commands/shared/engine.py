@@ -1,0 +1,65 @@
+"""The options that say how a set is chosen."""
+
+from dataclasses import fields as dataclass_fields
+from typing import TYPE_CHECKING
+
+import click
+
+from stream.commands.shared.options import COUNT, Values, group, option
+
+if TYPE_CHECKING:
+    from ict.engine import Options
+
+METRICS = ("euclidean", "cosine", "haversine", "manhattan", "jaccard")
+STRATEGIES = ("stable", "basic", "greedy", "inherit")
+
+K = option("--k", "Items in a set.", type=COUNT, default=10)
+METRIC = option(
+    "--metric", "How far apart two vectors are.", type=click.Choice(METRICS), default="euclidean"
+)
+SEED = option("--seed", "Of the random choices.", type=int, default=0)
+BUDGET = option(
+    "--budget", "Nodes a tree keeps: a number, auto or none.", default="auto", metavar="N"
+)
+TOLERANCE = option(
+    "--tolerance",
+    "Share by which stable may lag greedy, for fewer changes.",
+    type=float,
+    default=0.0,
+)
+RELEVANCE = option(
+    "--relevance",
+    "Share of the diversity to give up for higher scores, 0 to 1.",
+    type=float,
+    default=0.0,
+)
+WINDOW = option("--window", "Keep the newest items: a count (5000) or a duration (24h).")
+EVERY = option("--every", "Events between two refreshes.", type=COUNT, default=100)
+ONLY_CHANGES = option(
+    "--only-changes", "Notify only when the set or its data changes.", is_flag=True
+)
+
+engine_options = group(
+    K,
+    METRIC,
+    option("--strategy", "How the set is picked.", type=click.Choice(STRATEGIES), default="stable"),
+    option("--base", "Ratio between the tree's layers.", type=float, default=2.0),
+    *(BUDGET, TOLERANCE, RELEVANCE, WINDOW, SEED),
+)
+
+
+def to_options(values: Values) -> "Options":
+    from ict.engine import Options, resolve
+
+    given = {
+        field.name: values[field.name]
+        for field in dataclass_fields(Options)
+        if field.name in values
+    }
+    budget = given.get("budget", "auto").lower()
+    given["budget"] = None if budget == "none" else int(budget) if budget.isdecimal() else budget
+    given["metric"] = resolve(given["metric"])
+    try:
+        return Options(**given)
+    except ValueError as error:
+        raise click.UsageError(f"--{error}") from None

@@ -1,0 +1,32 @@
+"""What every option is made with. Each is also an environment variable."""
+
+from collections.abc import Callable
+from importlib.util import find_spec
+from typing import Any, TypeVar
+
+import click
+
+F = TypeVar("F", bound=Callable[..., Any])
+Values = dict[str, Any]
+
+COUNT = click.IntRange(min=1)
+
+
+def option(name: str, help: str, *, target: str | None = None, **settings: Any) -> Callable[[F], F]:
+    variable = "ICT_" + name.removeprefix("--").replace("-", "_").upper()
+    names = [name, target] if target else [name]
+    return click.option(*names, envvar=variable, help=help, show_default=True, **settings)
+
+
+def group(*options: Callable[[Any], Any]) -> Callable[[F], F]:
+    def apply(command: F) -> F:
+        for decorate in reversed(options):
+            command = decorate(command)
+        return command
+
+    return apply
+
+
+def require_extra(extra: str, *modules: str) -> None:
+    if not all(map(find_spec, modules)):
+        raise click.UsageError(f"this needs the {extra} extra: pip install 'ict-stream[{extra}]'")

@@ -1,0 +1,68 @@
+"""A command's input: the options that name its fields, its events, and its bad rows."""
+
+import sys
+from collections.abc import Iterable, Iterator
+
+import click
+
+from connectors.messages.event import BadEvent, Event, Fields, Placed
+from stream.commands.shared.options import Values, group, option
+
+field_options = group(
+    option("--id-field", "Field or column with the id.", metavar="NAME"),
+    option("--vector-field", "With the vector, or one a coordinate: x,y.", metavar="NAMES"),
+    option("--time-field", "With the event time.", metavar="NAME"),
+    option("--pool-field", "With the pool.", metavar="NAME"),
+    option("--score-field", "With the score.", metavar="NAME"),
+)
+
+file_options = group(
+    field_options,
+    option("--text-field", "With a text to embed; needs the text extra.", metavar="NAME"),
+    option(
+        "--model", "ONNX model for --text-field: a folder or a Hugging Face name.", metavar="NAME"
+    ),
+    option("--encoding", "The file's code page, if it is not detected.", metavar="NAME"),
+)
+
+
+def to_fields(values: Values) -> Fields:
+    names = {role: values.get(f"{role}_field") for role in ("id", "time", "pool", "score", "text")}
+    vector = values["vector_field"]
+    return Fields(
+        vector=tuple(name.strip() for name in vector.split(",")) if vector else None, **names
+    )
+
+
+class Refusals:
+    """Reports each bad row at once. The command goes on, and ends with status 2."""
+
+    def __init__(self) -> None:
+        self.count = 0
+
+    def __call__(self, place: str, error: BadEvent) -> None:
+        self.count += 1
+        print(f"{place}: {error}", file=sys.stderr)
+
+    def finish(self) -> None:
+        if self.count:
+            raise click.UsageError(
+                f"{self.count} bad row{'s were' if self.count > 1 else ' was'} left out"
+            )
+
+
+def events_of(path: str, values: Values, refuse: Refusals) -> Iterator[tuple[str, Event]]:
+    from connectors.files import read_events
+
+    rows = read_events(
+        path, to_fields(values), model=values["model"], encoding=values["encoding"], progress=True
+    )
+    return good_rows(rows, refuse)
+
+
+def good_rows(rows: Iterable[Placed], refuse: Refusals) -> Iterator[tuple[str, Event]]:
+    for place, row in rows:
+        if isinstance(row, BadEvent):
+            refuse(place, row)
+        else:
+            yield place, row
