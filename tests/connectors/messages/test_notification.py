@@ -1,12 +1,9 @@
 import json
-import random
 
 import msgpack
 import pytest
-from aiokafka.partitioner import murmur2
 
 from connectors.messages.notification import Notification, decode, encode
-from connectors.partitioning import partitions_of
 
 
 def note(**data):
@@ -48,9 +45,3 @@ def test_above_the_limit_the_largest_data_is_left_out_and_marked(form):
 def test_anything_else_is_no_notification(raw):
     with pytest.raises(ValueError, match="it "):
         decode(raw)
-
-
-def test_keys_land_where_kafkas_own_partitioner_puts_them():
-    draw = random.Random(0)
-    keys = ["".join(draw.choices("ab9\0é😀", k=draw.randrange(1, 30))) for _ in range(500)]
-    assert partitions_of(keys, 7) == [(murmur2(key.encode()) & 0x7FFFFFFF) % 7 for key in keys]

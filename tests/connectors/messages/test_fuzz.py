@@ -1,26 +1,17 @@
 """Seeded fuzzing: any bytes give an event or a named error."""
 
-import gzip
 import math
 import random
 from collections import Counter
-from typing import get_args
 
 import msgpack
-import numpy as np
 import pytest
 
-from connectors.messages.decode import Decoder, encode
-from connectors.messages.event import MAX_DIMENSION, BadEvent, Cause, Fields, InputError
+from connectors.messages.decode import Decoder
+from connectors.messages.event import BadEvent, Fields
 from tests.connectors.forms import FORMS, float32, numpy_map
-from tests.connectors.reading import npy
-from tests.connectors.test_files import FILES
-from tests.connectors.test_table import SAVED
+from tests.connectors.fuzzing import check, damage
 
-SCRAPS = [
-    *(bytes([byte]) for byte in b'\0\t\n\r ",-.:;[\\]{|}09e\x80\x91\xc0\xc1\xdd\xff'),
-    *(b"null", b"1e999", b"9" * 30, b"\\ud800", b"\xef\xbb\xbf", b"\xd6\xff", b'""'),
-]
 ODD = [
     *(None, True, 0, -1, 10**11 - 1, 10**11, 10**14, 2**64 - 1, -(2**63), 7.0, -0.5, 1e11, 1e305),
     *(math.nan, math.inf, "", " ", "7", "add", "remove", "Delete", "update", "c", "d", "é" * 300),
@@ -32,16 +23,6 @@ ODD = [
 USUAL = {"op": "add", "id": 1, "vector": float32([1, 2]), "pool": "p", "ts": 5.5, "score": 1}
 USUAL["data"] = {"title": "t"}
 OTHERS = ["embedding", "ID", "x", "y", "before", "after", "ts_ms", "__deleted", 3, b"id"]
-
-
-def damage(rng, raw):
-    raw = bytearray(raw)
-    for _ in range(rng.randint(1, 3)):
-        at = rng.randint(0, len(raw))
-        copied = raw[rng.randint(0, len(raw)) :][:20]
-        new = rng.choice([b"", rng.randbytes(1), rng.choice(SCRAPS), rng.choice(SCRAPS), copied])
-        raw[at : at + rng.choice([0, 1, 1, 1, len(new), 5, len(raw)])] = new
-    return bytes(raw)
 
 
 def odd_message(rng):
@@ -60,20 +41,6 @@ def outcome(decode, *message):
         return decode(*message)
     except BadEvent as error:
         return error
-
-
-def check(result):
-    """What kind of result it is, given that it is a sound event or a named error."""
-    if isinstance(result, BadEvent):
-        assert result.cause in get_args(Cause)
-        assert str(result).isprintable() and 0 < len(str(result)) < 1000
-        return result.cause
-    assert result.id and result.pool
-    assert all(number is None or math.isfinite(number) for number in (result.ts, result.score))
-    dimension, spare = divmod(len(result.vector), result.width)
-    assert not spare and dimension <= MAX_DIMENSION and (dimension > 0) == (result.op == "add")
-    assert Decoder(Fields()).decode(encode(result)) == result
-    return result.op
 
 
 @pytest.mark.parametrize("fields", [Fields(), Fields(vector=("x", "y"), time="ts_ms")])
@@ -102,27 +69,3 @@ def test_the_short_cut_agrees_with_the_general_path(fields):
         assert repr(outcome(fast.decode, *message)) == repr(outcome(general, *message)), message
     # Where an option gives one of our names another role, there is no short cut.
     assert len(detours) == 10_000 if fields.score == "ts" else len(detours) < 9000
-
-
-SAMPLES = {
-    **{name: (content, None) for name, content in FILES.items()},
-    **{name: (SAVED[name], "x,y") for name in ("tabs", "thousands", "title", "unicode text")},
-    "matrix": (npy(np.ones((3, 2))), None),
-    "matrix by columns": (npy(np.ones((2, 3)).T), None),
-    "gzip": (gzip.compress(FILES["json"], mtime=0), None),
-}
-
-
-@pytest.mark.parametrize("name", SAMPLES)
-def test_any_file(read_placed, name):
-    rng, (content, names), seen = random.Random(name), SAMPLES[name], set()
-    content = content.encode() if isinstance(content, str) else content
-    for _ in range(150):
-        try:
-            for place, result in read_placed(damage(rng, content), vector=names):
-                assert place.startswith("f:")
-                seen.add(check(result))
-        except InputError as error:
-            assert str(error).startswith("f:") and str(error).isprintable()
-            seen.add("refused")
-    assert len(seen) > 1
