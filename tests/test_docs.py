@@ -1,6 +1,8 @@
 """The manual's examples run, and what it names exists."""
 
 import re
+import subprocess
+import sys
 
 import pytest
 
@@ -18,6 +20,11 @@ EXAMPLES = [
 @pytest.mark.parametrize("code", EXAMPLES)
 def test_a_python_example_runs(code):
     exec(code, {})
+
+
+@pytest.mark.parametrize("module", re.findall(r"python -m (\S+)", (ROOT / "Makefile").read_text()))
+def test_a_module_that_make_runs_starts(module):
+    subprocess.run([sys.executable, "-m", module, "--help"], cwd=ROOT, check=True)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
