@@ -1,1 +1,1 @@
-"""The application: shard, merger, worker, replay and the command line. Not a public interface."""
+"""The application: shard, merger, worker and the command line. Not a public interface."""

@@ -1,4 +1,4 @@
-"""Notifications for a terminal. Users' text stays text: no markup, and no control characters."""
+"""Text and tables for a person. Users' text stays text: no markup, and no control characters."""
 
 from collections.abc import Iterable, Sequence
 from typing import Any
