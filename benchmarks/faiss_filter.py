@@ -9,11 +9,11 @@ import numpy as np
 
 from benchmarks import data, steps
 from benchmarks.section import table
-from ict import _index
+from ict.tree import parent_filter
 
 
 def unfiltered(source: data.Data, window: int) -> float:
-    with patch.object(_index, "FILTER_DIMENSION", math.inf):
+    with patch.object(parent_filter, "FILTER_DIMENSION", math.inf):
         return steps.slide(source, window)
 
 

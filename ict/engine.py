@@ -3,16 +3,17 @@
 `stream` and `connectors` import no other module of `ict`, so the rest can change freely.
 """
 
-from ict._greedy import farthest_first
-from ict._metrics import METRICS, Metric, resolve
-from ict._options import Options
-from ict._pool import Pool
-from ict._scan import diversity
-from ict._selector import Selector
-from ict._store import Store, grow
-from ict._tree import Tree
-from ict._types import Floats, Id, Ints
-from ict._window import TimeWindow
+from ict.options import Options
+from ict.pool import Pool
+from ict.selection.gmm import farthest_first
+from ict.selector import Selector
+from ict.space.arrays import Floats, Id, Ints, Vectors, grown
+from ict.space.compiler import prepare
+from ict.space.distances import separation
+from ict.space.metrics import METRICS, Metric, resolve
+from ict.tree.store import Store
+from ict.tree.tree import Tree
+from ict.window import TimeWindow
 
 __all__ = [
     "METRICS",
@@ -26,8 +27,10 @@ __all__ = [
     "Store",
     "TimeWindow",
     "Tree",
-    "diversity",
+    "Vectors",
     "farthest_first",
-    "grow",
+    "grown",
+    "prepare",
     "resolve",
+    "separation",
 ]

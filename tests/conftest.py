@@ -4,6 +4,7 @@ import pytest
 
 from benchmarks.harness.deployment import Deployment
 from benchmarks.harness.processes import Broker
+from ict.engine import prepare
 
 # Compaction and retention at the pace of a test.
 EAGER = (
@@ -11,6 +12,10 @@ EAGER = (
     "log.retention.check.interval.ms=500",
     "log.cleaner.backoff.ms=300",
 )
+
+
+def pytest_configure():
+    prepare()  # once, before the tests' many processes would each compile the engine
 
 
 @pytest.fixture(scope="session")

@@ -20,7 +20,8 @@ from stream.commands.main import ict as cli
 pytestmark = pytest.mark.xdist_group("deploy")
 
 FILES = [ROOT / "Procfile", *(ROOT / "deploy").glob("*.yaml"), ROOT / "deploy/Dockerfile"]
-DOCKERFILE = re.findall(r"^([A-Z]+) (.*)", (ROOT / "deploy/Dockerfile").read_text(), re.MULTILINE)
+RECIPE = (ROOT / "deploy/Dockerfile").read_text().replace("\\\n", "")
+DOCKERFILE = re.findall(r"^([A-Z]+) (.*)", RECIPE, re.MULTILINE)
 COMPOSE = yaml.safe_load((ROOT / "deploy/compose.yaml").read_text())["services"]
 USER = int(dict(DOCKERFILE)["USER"]) if os.geteuid() == 0 else None
 
@@ -107,11 +108,13 @@ def pip(root):
     return [sys.executable, "-m", "pip", "-q", "--python", f"{root}/ict/bin/python"]
 
 
-def container(root, command, settings):
+def container(root, command, settings, **streams):
     """Starts a command with the image's variables and user, and nothing else."""
     line = dict(DOCKERFILE)["ENV"].replace("/opt/ict", f"{root}/ict").replace("$PATH", os.defpath)
     env = dict(pair.split("=") for pair in line.split()) | settings
-    return subprocess.Popen(command, env=env, cwd=root, user=USER, start_new_session=True)
+    return subprocess.Popen(
+        command, env=env, cwd=root, user=USER, start_new_session=True, **streams
+    )
 
 
 def test_the_compose_services_run_in_the_image_as_its_user(image, group):
@@ -136,6 +139,35 @@ def test_the_compose_services_run_in_the_image_as_its_user(image, group):
         for process in (feed, worker):
             if process.poll() is None:
                 os.killpg(process.pid, 9)
+
+
+def test_the_image_needs_no_compiler_at_run_time(image):
+    log = shutil.copy(ROOT / "tests/golden/events.jsonl", image)
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    output, errors = container(image, ["ict", "replay", log], {}, **pipes).communicate()
+    assert json.loads(output)["diversity"] == 5
+    assert b"compiling" not in errors
+
+
+def test_on_a_lesser_processor_a_worker_compiles_before_it_joins(image, group, tmp_path):
+    """It can write nowhere: the install is root's, and its home does not exist."""
+    group.create(1)
+    group.send([add("a", [0])])
+    port, log = free_port(), tmp_path / "log"
+    settings = variables(group) | {"ICT_HTTP_HOST": "127.0.0.1", "ICT_HTTP_PORT": str(port)}
+    settings |= {"NUMBA_CPU_NAME": "generic", "HOME": "/dev/null", "ICT_SESSION_TIMEOUT": "6"}
+    with log.open("w") as file:
+        worker = container(image, ["ict", "worker"], settings, stderr=file)
+    try:
+        until(lambda: "compiling" in log.read_text(), "the notice")
+        assert [Probed(port).get(route)[0] for route in ("/healthz", "/readyz")] == [200, 503]
+        until(lambda: Probed(port).get("/readyz")[0] == 200, "readiness", 240)
+        assert group.members() == {"a"}
+        events = [json.loads(line)["event"] for line in log.read_text().splitlines()]
+        assert events[:3] == ["started", "compiling the engine", "assigned"]
+        assert events.count("assigned") == 1
+    finally:
+        os.killpg(worker.pid, 9)
 
 
 @pytest.mark.parametrize("kind", ["wheel", "git"])

@@ -25,6 +25,7 @@ from stream.commands.shared.engine import (
     STRATEGIES,
     TOLERANCE,
     WINDOW,
+    prepare_engine,
     to_options,
 )
 from stream.commands.shared.options import COUNT, group, option, require_extra
@@ -94,6 +95,7 @@ def evaluate(file: str | None, topic: str | None, report: Path | None, **values:
     variants = (dict(zip(names, one, strict=True)) for one in product(*(values[n] for n in names)))
     settings = [(to_options(values | variant), variant["shards"]) for variant in variants]
     refuse = Refusals()
+    prepare_engine()
     with exit_on_outage():
         if file:
             log = events_of(file, values, refuse)

@@ -4,7 +4,13 @@ from typing import Any
 
 import click
 
-from stream.commands.shared.engine import EVERY, ONLY_CHANGES, engine_options, to_options
+from stream.commands.shared.engine import (
+    EVERY,
+    ONLY_CHANGES,
+    engine_options,
+    prepare_engine,
+    to_options,
+)
 from stream.commands.shared.options import COUNT, option
 from stream.commands.shared.output import print_notifications
 from stream.commands.shared.source import Refusals, events_of, file_options
@@ -32,6 +38,7 @@ def replay(file: str, shards: int, every: int, only_changes: bool, **values: Any
     chosen, refuse = to_options(values), Refusals()
     if chosen.newest and shards > 1:
         click.echo("ict: --window is not exact: each shard keeps its share of the newest", err=True)
+    prepare_engine()
     pipeline = Pipeline(chosen, shards, only_changes)
     for notifications in replay(pipeline, events_of(file, values, refuse), every, refuse):
         print_notifications(notifications)

@@ -5,7 +5,15 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from stream.commands.shared.engine import METRIC, RELEVANCE, SEED, WINDOW, K, to_options
+from stream.commands.shared.engine import (
+    METRIC,
+    RELEVANCE,
+    SEED,
+    WINDOW,
+    K,
+    prepare_engine,
+    to_options,
+)
 from stream.commands.shared.options import group, option
 from stream.commands.shared.output import print_notifications
 from stream.commands.shared.source import Refusals, events_of, file_options
@@ -40,6 +48,7 @@ def select(file: str, method: str, **values: Any) -> None:
     chosen, refuse = to_options(values), Refusals()
     if chosen.relevance and method != "search":
         raise click.UsageError(f"--method {method} knows no scores; leave it out with --relevance")
+    prepare_engine()
     pipeline = Pipeline(chosen)
     refreshes = replay(pipeline, events_of(file, values, refuse), 100_000, refuse)
     for last in {note.pool: note for notes in refreshes for note in notes}.values():
@@ -68,7 +77,7 @@ def _best_of(
     # The stored points of haversine are on the sphere already, where the chord is Euclidean.
     sphere = metric == "haversine"
     chosen = ict.select(
-        store.points[store.find(ids)], k, "euclidean" if sphere else metric, method, seed=seed
+        store.vectors(store.find(ids)), k, "euclidean" if sphere else metric, method, seed=seed
     )
     spread, bound = chosen.diversity, chosen.upper_bound
     if sphere and spread is not None and bound is not None:

@@ -5,7 +5,7 @@ from typing import cast
 
 import numpy as np
 
-from ict.engine import Floats, Id, Ints, Options, Store, Tree, grow
+from ict.engine import Floats, Id, Ints, Options, Store, Tree, grown
 from stream.core.points import to_matrix
 from stream.core.summary import DATA, GONE, NODE, OFFER, RETIRED, Change, Summary
 from stream.state.codec import Journal, Values
@@ -17,8 +17,8 @@ class Candidates:
 
     def __init__(self, options: Options, pool: str, dimension: int, journal: Journal) -> None:
         self._key, self._journal = (pool, dimension), journal
-        self.store = Store(dimension)
-        self.tree = Tree(options.metric, self.store, float(options.base), None, options.k)
+        self.store = Store(options.metric, dimension)
+        self.tree = Tree(self.store, float(options.base), None, options.k)
         self.reports: dict[int, ReportRecord] = {}
         self.data: dict[Id, bytes] = {}
         self._outside: dict[Id, int] = {}  # OFFER or RETIRED: in the store, but not in the tree
@@ -56,16 +56,16 @@ class Candidates:
         leaving = store.find(id for id in moved if id not in outside)
         gone = [change.id for change in known if change.kind == GONE]
         fresh = [change for change in changes if change.point]
-        steps = store.stage(
+        store.stage(
             gone + [change.id for change in fresh],
             [False] * len(gone) + [True] * len(fresh),
-            to_matrix([change.point for change in fresh], store.points.shape[1]),
+            to_matrix([change.point for change in fresh], store.dimension),
             np.array([change.score for change in fresh]),
         )
         entering = store.find(change.id for change in fresh if change.kind == NODE)
         self.tree.update(np.concatenate([~leaving, entering]))
-        store.release(steps)
-        grow(self._tops, len(store.ages), np.nan)
+        store.release()
+        self._tops = grown(self._tops, len(store.ages), np.nan)
         self._tops[leaving] = np.nan
 
         for id in gone:
@@ -85,7 +85,7 @@ class Candidates:
 
     def _save_places(self, ids: Iterable[Id]) -> None:
         """Journals these candidates' places, and those of the nodes whose level has changed."""
-        nodes, tops = self.tree.layers.nodes, self.tree.layers.tops
+        nodes, tops = self.tree.nodes, self.tree.tops
         risen = self.store.name(nodes[self._tops[nodes] != tops])
         self._tops[nodes] = tops
         for id in {*ids, *risen}:
@@ -108,8 +108,9 @@ class Candidates:
 
     def load_candidate(self, id: str, values: Values | None) -> None:
         point, score = CandidateRecord(*values) if values else (None, 0.0)
-        points = to_matrix([point] if point else [], self.store.points.shape[1])
-        self.store.release(self.store.stage([id], [bool(point)], points, score))
+        points = to_matrix([point] if point else [], self.store.dimension)
+        self.store.stage([id], [bool(point)], points, np.array([score]))
+        self.store.release()
 
     def resume(self, places: dict[str, PlaceRecord]) -> None:
         """Ends loading. Nodes that enter highest first get the levels that they had."""

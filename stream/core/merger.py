@@ -18,6 +18,8 @@ from stream.core.summary import Summary
 from stream.state.codec import Entry, Journal, Values
 from stream.state.merger import CANDIDATE, POOL, REPORT, MergerCheckpoint, PlaceRecord, PoolRecord
 
+_SMALL = 200  # a pool with fewer candidates keeps no table, since there may be very many
+
 
 class MergedPool:
     """One pool's candidates, and what its subscribers were last told."""
@@ -80,12 +82,12 @@ class Merger:
         dimension = max(
             by_dimension, key=lambda d: (by_dimension[d].size, d == merged.dimension, d)
         )
-        if dimension != merged.dimension:
-            merged.dimension = dimension
-            selector.forget_distances()
+        merged.dimension = dimension
         candidates = by_dimension[dimension]
         resolution = max((report.resolution for report in candidates.reports.values()), default=0.0)
         chosen = selector.select(candidates.tree, candidates.offers(), resolution)
+        if len(candidates.store) < _SMALL:
+            selector.table = None
         items = {cast(str, id): candidates.data.get(id) for id in chosen.ids}
         members = {*selector.members, *selector.plain}
         for other in list(by_dimension):
@@ -194,7 +196,8 @@ class Merger:
 
 def _layer(candidates: Candidates, chosen: Selection) -> object:
     """The termination layer. The diversity stands for a member that has moved within it."""
-    nodes = candidates.tree.layers.layer(-math.inf if chosen.level is None else chosen.level)
+    tree = candidates.tree
+    nodes = tree.nodes[tree.tops >= (-math.inf if chosen.level is None else chosen.level)]
     return chosen.level, sorted(candidates.store.name(nodes)), chosen.diversity
 
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from connectors.messages.event import BadEvent, Event
-from ict.engine import Floats, Metric
+from ict.engine import Metric, Vectors
 
 Point = tuple[int, bytes]  # its dimension, and little-endian float32 or float64
 
@@ -30,11 +30,11 @@ def to_points(metric: Metric, events: Sequence[Event]) -> list[Point | BadEvent 
     return points
 
 
-def to_row(point: bytes, dimension: int) -> Floats:
+def to_row(point: bytes, dimension: int) -> Vectors:
     return np.frombuffer(point, f"<f{len(point) // dimension}")
 
 
-def to_matrix(points: Sequence[bytes], dimension: int) -> Floats:
+def to_matrix(points: Sequence[bytes], dimension: int) -> Vectors:
     if len(set(map(len, points))) > 1:
         return np.array([to_row(point, dimension) for point in points])
     width = len(points[0]) // dimension if points else 4

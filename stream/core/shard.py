@@ -105,14 +105,15 @@ class Shard:
         for shard_pool, nodes in self._touched.items():
             shard_pool.flush()
             tree, pool, dimension = shard_pool.engine.tree, shard_pool.pool, shard_pool.dimension
-            self.nodes += tree.layers.count - nodes
+            self.nodes += tree.count - nodes
             time, shard_pool.time = now if now > -math.inf else shard_pool.time, -math.inf
             if (changes := shard_pool.changes(self.items)) is not None:
-                sizes = shard_pool.size, tree.resolution, self._options.k
+                sizes = shard_pool.size, tree.reach, self._options.k
                 summaries.append(Summary(pool, dimension, self._number, *sizes, time, changes))
             if not shard_pool.size:
                 self._free(shard_pool)
-        self._touched.clear()
+        waiting = [one for one in self._touched if one.size and one.engine.tree.backlog.waiting]
+        self._touched = {one: one.engine.tree.count for one in waiting}  # to catch up next time
         self.recent_removes.save()
         return summaries
 
@@ -215,7 +216,7 @@ class Shard:
         return shard_pool
 
     def _touch(self, shard_pool: ShardPool) -> None:
-        self._touched[shard_pool] = shard_pool.engine.tree.layers.count
+        self._touched[shard_pool] = shard_pool.engine.tree.count
 
     def _open(self, pool: str, dimension: int) -> ShardPool:
         """Where the first item of a pool and dimension goes."""
@@ -276,7 +277,7 @@ class Shard:
         changed = saved.options != self._candidate_options
         for shard_pool in self._shard_pools():
             shard_pool.resume(changed)
-            self.nodes += shard_pool.engine.tree.layers.count
+            self.nodes += shard_pool.engine.tree.count
             if not shard_pool.size:
                 self._free(shard_pool)
             elif changed:

@@ -7,7 +7,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from ict.engine import Floats, Ints, Options, Pool
+from ict.engine import Floats, Ints, Options, Pool, Vectors
 from stream.core.points import to_matrix, to_row
 from stream.core.summary import DATA, GONE, NODE, OFFER, RETIRED, Change
 from stream.state.codec import Journal, Values
@@ -52,7 +52,7 @@ class ShardPool:
         self._retired: dict[str, None] = {}  # former candidates, which may still be members
         self._gone: list[str] = []
         self._revised: dict[str, None] = {}
-        self._reported: tuple[int, float] | None = (0, 0.0)  # size and resolution
+        self._reported: tuple[int, float, float] | None = 0, 0.0, 0.0  # size, resolution, reach
 
     def add(self, id: str, point: bytes, score: float) -> None:
         self._queue.append((id, point, score))
@@ -82,12 +82,15 @@ class ShardPool:
     def point(self, id: str) -> bytes:
         """Of an item that has no queued change."""
         store = self.engine.store
-        return bytes(store.points[store.slots[id]].tobytes())
+        return store.vectors(store.find([id])).tobytes()
 
     def same(self, point: bytes, other: bytes) -> bool:
-        if len(point) == len(other):
-            return point == other
-        return np.array_equal(to_row(point, self.dimension), to_row(other, self.dimension))
+        """A unit vector's last bits may differ with the machine or release that worked it out."""
+        if point == other:
+            return True
+        a, b = to_row(point, self.dimension), to_row(other, self.dimension)
+        rounding = 1e-6 if self.engine.store.metric.name == "cosine" and a.itemsize == 4 else 0.0
+        return all((abs(a[:n] - b[:n]) <= rounding * abs(a[:n])).all() for n in (1, len(a)))
 
     def flush(self) -> None:
         if self._queue:
@@ -95,9 +98,11 @@ class ShardPool:
 
     def changes(self, items: Mapping[str, Item]) -> list[Change] | None:
         """What the merger has yet to hear; `None` if not even size or resolution is new."""
-        tree, store = self.engine.tree, self.engine.store
-        now = dict.fromkeys(self._names(self.engine.offers()), OFFER)
-        now |= dict.fromkeys(self._names(store.by_age(tree.layers.nodes)), NODE)
+        tree = self.engine.tree
+        slots = np.concatenate([self.engine.offers(), tree.nodes])
+        # The merger takes the order in which it hears of candidates for their age.
+        now = dict.fromkeys(self._names(self.engine.store.by_age(slots)), OFFER)
+        now |= dict.fromkeys(self._names(tree.nodes), NODE)
         changes = [Change(GONE, id) for id in self._gone]
         changes += [
             Change(DATA, id, data=items[id].data)
@@ -114,7 +119,7 @@ class ShardPool:
             self._mark(change.id, change.kind)
         self._gone, self._revised = [], {}
 
-        before, self._reported = self._reported, (self.size, tree.resolution)
+        before, self._reported = self._reported, (self.size, tree.resolution, tree.reach)
         if not before or before[1] != tree.resolution:
             record = ResolutionRecord(tree.resolution) if tree.resolution else None
             self._journal[RESOLUTION, self.pool, self.dimension] = record
@@ -122,7 +127,7 @@ class ShardPool:
 
     def load(self, kind: str, id: str | None, values: Values | None) -> None:
         if id is None:
-            self._reported = 0, ResolutionRecord(*values).resolution if values else 0.0
+            self._reported = 0, ResolutionRecord(*values).resolution if values else 0.0, 0.0
         elif kind == UNSETTLED:
             self._set(self.unsettled, id, UnsettledRecord(*values).message if values else None)
         else:
@@ -134,19 +139,20 @@ class ShardPool:
     def flush_loaded(self) -> None:
         """Stores the queued items without placing them, since most history cancels out."""
         store = self.engine.store
-        store.release(store.stage(*self._dequeue()))
+        store.stage(*self._dequeue())
+        store.release()
 
     def resume(self, resend: bool) -> None:
         """Builds the tree after loading. `resend` is for new options: the merger hears all."""
         assert self._reported
         self.size, resolution = len(self.engine), self._reported[1]
         nodes = [id for id, kind in self._candidates.items() if kind == NODE]
-        self.engine.restore(nodes, resolution)
-        self._reported = None if resend else (self.size, resolution)
+        self.engine.tree.restore(self.engine.store.find(nodes), resolution, lenient=not resend)
+        self._reported = None if resend else (self.size, resolution, resolution)
         if resend:
             self._candidates = dict.fromkeys(self._candidates, -1)
 
-    def _dequeue(self) -> tuple[list[str], list[bool], Floats, Floats]:
+    def _dequeue(self) -> tuple[list[str], list[bool], Vectors, Floats]:
         queue, self._queue = self._queue, []
         points = to_matrix([point for _, point, _ in queue if point], self.dimension)
         scores = np.array([score for _, point, score in queue if point])

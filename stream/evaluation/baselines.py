@@ -20,4 +20,4 @@ def pick(name: str, metric: Metric, store: Store, k: int, before: list[Id], seed
         return live[np.argsort(ranks)[:k]]
     # It keeps its first pick while that lives. A new one each time would flatter us.
     first = np.flatnonzero(np.isin(live, store.find(before[:1]))).tolist() or [len(live) - 1]
-    return live[farthest_first(metric, store.points[live], k, first)]
+    return live[farthest_first(metric, store.vectors(live), k, first)]

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from connectors.messages.event import InputError
-from ict.engine import Options, diversity
+from ict.engine import Options, separation
 from stream.core.pipeline import Pipeline
 from stream.core.replay import Log, Refuse, batches
 from stream.evaluation import baselines
@@ -89,7 +89,7 @@ class Evaluation:
             slots = baselines.pick(score.strategy, metric, store, score.k, list(last.items), seed)
             score.seconds += time.perf_counter() - began
             points = store.points[slots]
-            spread = metric.to_user(diversity(metric, points)) if len(points) > 1 else None
+            spread = metric.to_user(separation(store.space, points)) if len(points) > 1 else None
             ids = map(str, store.name(slots))
             chosen = Chosen({id: shard.items[id].data for id in ids}, spread)
         if chosen != last:

@@ -11,6 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 import structlog
 
 from connectors.kafka import Membership, Outage
+from ict import engine
 from stream.worker import metrics
 from stream.worker.group_view import GroupView
 from stream.worker.retry import retrying
@@ -80,6 +81,8 @@ class Worker:
         # One thread: more would only contend for the interpreter. More cores take more workers.
         self._context = context = Context(settings, layout, view, client_id, ThreadPoolExecutor(1))
         self._spawn(retrying(view.run))
+        # Before joining: in the group, a wait for the compiler would hold up partitions.
+        await asyncio.to_thread(engine.prepare, lambda: log.info("compiling the engine"))
         self._spawn(retrying(lambda: self._stay_in_group(context)))
 
     async def _stay_in_group(self, context: Context) -> None:

@@ -63,3 +63,10 @@ def to_options(values: Values) -> "Options":
         return Options(**given)
     except ValueError as error:
         raise click.UsageError(f"--{error}") from None
+
+
+def prepare_engine() -> None:
+    """Loads the kernels, and says so if that means a wait for the compiler."""
+    from ict.engine import prepare
+
+    prepare(lambda: click.echo("ict: compiling the engine for this machine, once", err=True))

@@ -76,7 +76,7 @@ def test_a_member_that_is_no_node_any_more_is_still_followed():
         (first,) = step(pipeline, *[add(at, points[at]) for at in range(3)])
         step(pipeline, *[add(at, 3 * points[at]) for at in range(3, 60)])
         engine = pipeline.shards[0].pools["default"][2].engine
-        for id in set(first.items) - set(engine.store.name(engine.tree.layers.nodes)):
+        for id in set(first.items) - set(engine.store.name(engine.tree.nodes)):
             if id in pipeline.merger.pools["default"].selector.members:
                 found += 1
                 assert step(pipeline, add(id, points[int(id)], "x"))[0].items[id] == b"\xa1x"

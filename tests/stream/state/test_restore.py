@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from connectors.messages.event import InputError
+from connectors.messages.event import Event, InputError
+from ict.tree.invariants import check
 from stream.core import recent_removes
 from stream.state import codec
 from tests.stream.events import Stored, add, churn, follow, options, remove
@@ -45,7 +46,7 @@ def test_a_restart_changes_nothing_and_loses_nothing(extra):
                 point = np.frombuffer(item.shard_pool.point(id)).tolist()
                 held[id] = item.shard_pool.pool, point, item.data
             for by_dimension in shard.pools.values():
-                by_dimension[2].engine.tree.check()
+                check(by_dimension[2].engine.tree)
         assert held == {id: (pool, v.tolist(), data) for id, (pool, v, data) in live.items()}
         for pool, note in last.items():
             assert note.items == {id: live[id][2] for id in note.items if live[id][0] == pool}
@@ -99,3 +100,34 @@ def test_a_newer_or_foreign_record_is_refused():
         codec.unpack(b"\x92\x02\xc0")
     with pytest.raises(InputError, match="did not write"):
         codec.unpack(b"hello")
+
+
+def test_a_tree_stored_under_a_smaller_default_budget_keeps_its_members(
+    monkeypatch,
+):
+    points, chosen = np.random.default_rng(0).random((3000, 2)), options(10)
+    with monkeypatch.context() as earlier:  # format 1 began with half the nodes in few dimensions
+        earlier.setattr("ict.pool.LOW_DIMENSION", 0)
+        earlier.setattr("ict.pool.Outermost", lambda *_: None)
+        stored = Stored(chosen, 1)
+        stored.step([add(id, point) for id, point in enumerate(points[:600])])
+    before = stored.shards[0].pools["default"][2].engine.tree
+    stored.restart(chosen)
+    after = stored.shards[0].pools["default"][2].engine.tree
+    assert after.count == before.count < 3 * after.budget // 4
+    assert not any(note.added for note in stored.step([add("copy", points[0])]))
+    check(after)
+
+
+def test_an_item_sent_again_changes_nothing_though_its_stored_point_was_rounded_otherwise():
+    vectors = np.random.default_rng(0).normal(size=(30, 64)).astype(np.float32)
+    events = [Event("add", str(id), row.tobytes(), 4) for id, row in enumerate(vectors)]
+    stored = Stored(options(4, "cosine"), 1)
+    stored.step(events)
+    store = stored.shards[0].store("default")
+    (page,) = [page for page in store._pages if len(page)]
+    page[:] = np.nextafter(page, np.float32(9))
+    assert stored.step(events) == []
+    assert store.clock == 30
+    stored.step([Event("add", "0", (vectors[0] + np.float32(1e-3)).tobytes(), 4)])
+    assert store.clock == 31

@@ -1,0 +1,151 @@
+"""The candidates of a selection, and the distances between them, a row at a time.
+
+Searches only ever ask for the rows of the items that they hold, and from one selection to the next
+those hardly change. So rows are measured on demand and carried over, and a new candidate costs a
+column. A candidate's number is its position, and the oldest comes first.
+
+    candidates  slot, age and point as in the store; `top` as in the tree, or -inf for no node;
+                its `row` or -1, and whether this selection has `used` that
+    rows        the distances from some candidates to all
+    holders     by row: its candidate, or -1
+    counts      the number of candidates, and the row that makes room next
+"""
+
+import math
+from typing import Annotated, Any, NamedTuple
+
+import numba
+import numpy as np
+
+from ict.selection.gmm import lower_gaps
+from ict.space.arrays import Floats, Ints, Matrix
+from ict.space.compiler import inner_kernel, kernel, lean_kernel
+from ict.space.distances import Space, distance
+
+_FIELDS = ["top", "slot", "age", "point", "row", "used"]
+CANDIDATE = np.dtype({"names": _FIELDS, "formats": [*"dqqqqq"]})
+Candidates = Annotated[Any, numba.from_dtype(CANDIDATE)[::1]]
+NODES = -1e300  # the level whose layer is all nodes; that of -inf is all candidates
+_CELLS = 2**23  # the most distances held
+
+
+class Table(NamedTuple):
+    space: Space
+    candidates: Candidates
+    rows: Matrix
+    holders: Ints
+    counts: Ints
+
+
+def new_table(space: Space, points: Ints, room: int = 0, rows: int = _CELLS) -> Table:
+    """A table of these points, with room for more. It takes up memory only as it fills."""
+    candidates = np.zeros(len(points) + room, CANDIDATE)
+    candidates["point"][: len(points)], candidates["row"] = points, -1
+    rows = min(rows, len(candidates), _CELLS // len(candidates) + 1)
+    cells, counts = np.empty((rows, len(candidates))), np.array([len(points), 0])
+    return Table(space, candidates, cells, np.full(rows, -1), counts)
+
+
+@lean_kernel
+def fetch(table: Table, candidate: int) -> int:
+    """Where a candidate's row is, until the next `fetch`."""
+    own, at = table.candidates[candidate], 0
+    if own.row < 0:
+        while at < len(table.holders) and table.holders[at] >= 0:
+            at += 1
+        if at == len(table.holders):
+            at = table.counts[1] = (table.counts[1] + 1) % at
+            table.candidates[table.holders[at]].row = -1
+        own.row, table.holders[at] = at, candidate
+        for other in range(table.counts[0]):
+            table.rows[at, other] = distance(table.space, own.point, table.candidates[other].point)
+    own.used = 1
+    return int(own.row)
+
+
+def row_of(table: Table, candidate: int) -> Floats:
+    return table.rows[fetch(table, candidate), : table.counts[0]]
+
+
+def layer(table: Table, level: float) -> Ints:
+    return np.flatnonzero(table.candidates["top"][: table.counts[0]] >= level)
+
+
+@inner_kernel
+def kth_top(table: Table, k: int) -> float:
+    """The highest level whose layer has k nodes, or else all; inf for a lone root."""
+    level, held = math.inf, 1
+    while held < k:
+        lower, count = -math.inf, 0
+        for own in table.candidates[: table.counts[0]]:
+            if lower <= own.top < level:
+                lower, count = own.top, count + 1 if own.top == lower else 1
+        if lower == -math.inf:
+            break
+        level, held = lower, held + count
+    return level
+
+
+@kernel
+def renew(table: Table, fresh: Candidates) -> None:
+    """Replaces the candidates, and keeps the rows that the last selection used."""
+    old, count, at = table.candidates, len(fresh), 0
+    source, arrivals = np.zeros(count, np.uint64), np.empty(count, np.int64)
+    cells, arrived = np.empty(count), 0
+    for row in range(len(table.holders)):
+        table.holders[row] = -1
+    for new in range(count):
+        while at < table.counts[0] and old[at].age < fresh[new].age:
+            at += 1
+        fresh[new].row, fresh[new].used = -1, 0
+        if at == table.counts[0] or old[at].age != fresh[new].age:
+            arrivals[arrived], arrived = new, arrived + 1
+        else:
+            source[new] = at
+            if old[at].used and old[at].row >= 0:
+                fresh[new].row, table.holders[old[at].row] = old[at].row, new
+    for row in range(len(table.holders)):
+        if table.holders[row] >= 0 and (arrived or count != table.counts[0]):
+            for other in range(count):
+                cells[other] = table.rows[row, source[other]]
+            for other in arrivals[:arrived]:
+                point = fresh[table.holders[row]].point
+                cells[other] = distance(table.space, point, fresh[other].point)
+            for other in range(count):
+                table.rows[row, other] = cells[other]
+    for new in range(count):
+        old[new] = fresh[new]
+    table.counts[0] = count
+
+
+@lean_kernel
+def diversity(table: Table, members: Ints) -> float:
+    least = math.inf
+    for seat in range(len(members)):
+        at = fetch(table, members[seat])
+        for other in range(seat):
+            least = min(least, table.rows[at, members[other]])
+    return least
+
+
+@kernel
+def extend(table: Table, first: Ints, k: int, level: float, room: float) -> tuple[Ints, float]:
+    """A greedy pass over a layer: k picks, and the last one's distance to the others.
+
+    After `first`, each is the youngest with more than `room` around it, or else the farthest.
+    """
+    gaps, picks, reach = np.empty(table.counts[0]), np.empty(k, np.int64), math.inf
+    for other in range(len(gaps)):
+        gaps[other] = math.inf if table.candidates[other].top >= level else -1
+    pick = first[0]
+    for seat in range(k):
+        picks[seat], gaps[pick] = pick, -1
+        largest = lower_gaps(gaps, table.rows[fetch(table, pick)])
+        if seat + 1 < len(first):
+            pick = first[seat + 1]
+        elif seat + 1 < k:
+            pick, step = (len(gaps) - 1, -1) if largest > room else (0, 1)
+            while gaps[pick] < largest and gaps[pick] <= room:
+                pick += step
+            reach = gaps[pick]
+    return picks, reach

@@ -1,0 +1,1 @@
+"""Points and distances: the metrics, their kernels, and the checks on input."""

@@ -1,0 +1,34 @@
+"""Names for the arrays that the engine passes around.
+
+An annotated name also tells the compiler the exact type, which is always contiguous.
+"""
+
+from typing import Annotated, Any
+
+import numpy as np
+from numba import types
+from numpy.typing import NDArray
+
+Id = str | int
+Vectors = NDArray[np.floating[Any]]  # float32 or float64, a row an item
+Ints = Annotated[NDArray[np.int64], types.int64[::1]]
+Floats = Annotated[NDArray[np.float64], types.float64[::1]]
+Matrix = Annotated[NDArray[np.float64], types.float64[:, ::1]]
+
+NO_SLOTS: Ints = np.empty(0, np.int64)
+
+
+def grown(array: NDArray[Any], length: int, fill: object) -> NDArray[Any]:
+    """The array or a longer copy. A copied pool may not own its memory, so none is resized."""
+    if len(array) >= length:
+        return array
+    longer = np.empty(length, array.dtype)
+    longer[: len(array)], longer[len(array) :] = array, fill
+    return longer
+
+
+def set_state(owner: object, state: dict[str, Any]) -> None:
+    """Unpickles an object whose arrays must be writable, which joblib's or Ray's are not."""
+    for name, value in state.items():
+        writable = np.require(value, None, ["W", "E"]) if isinstance(value, np.ndarray) else value
+        setattr(owner, name, writable)

@@ -1,0 +1,139 @@
+"""The distance kernels. Every decision of the engine goes through `distance`.
+
+To a kernel a *point* is the address of its coordinates, and a metric is the address of a function.
+So one compiled engine serves every metric and both widths of number, and points never have to move.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from ict.space.arrays import Floats, Ints, Vectors
+from ict.space.compiler import c_function, kernel, lean_kernel
+
+Space = tuple[int, int]  # the address of a `_Kernel`, and the dimension
+_Kernel = Callable[[int, int, int], float]
+
+
+def addresses(matrix: Vectors, rows: Ints | None = None) -> Ints:
+    """The rows of a contiguous matrix as points. They are valid only while the matrix lives."""
+    assert matrix.flags.c_contiguous
+    start, step = matrix.ctypes.data, int(matrix.shape[1] * matrix.itemsize)
+    return start + step * (np.arange(len(matrix)) if rows is None else rows)
+
+
+def _reader(number: Any) -> Callable[[int], Any]:
+    def typed(_: Any, point: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            return builder.inttoptr(values[0], context.get_value_type(signature.return_type))
+
+        return types.CPointer(number)(types.int64), emit
+
+    return intrinsic(typed)  # type: ignore[no-any-return]
+
+
+# In a kernel, `singles(point)[i]` is coordinate i of a float32 point.
+singles, doubles, words = _reader(types.float32), _reader(types.float64), _reader(types.uint32)
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _call(_: Any, function: Any, a: Any, b: Any, dimension: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pointer = ir.FunctionType(ir.DoubleType(), [ir.IntType(64)] * 3).as_pointer()
+        return builder.call(builder.inttoptr(values[0], pointer), values[1:])
+
+    return types.float64(*[types.int64] * 4), emit
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def use_widest_vectors(_: Any) -> Any:
+    """LLVM keeps to 256 bits unless a function asks for more."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        set.add(builder.function.attributes, '"prefer-vector-width"="512"')
+
+    return types.none(), emit
+
+
+@lean_kernel
+def distance(space: Space, a: int, b: int) -> float:
+    found: float = _call(space[0], a, b, space[1])
+    return found
+
+
+def _euclidean(read: Any, number: Any) -> _Kernel:
+    def euclidean(a: int, b: int, dimension: int) -> float:
+        use_widest_vectors()
+        total = number(0)
+        for i in range(dimension):
+            step = read(a)[i] - read(b)[i]
+            total += step * step
+        return math.sqrt(np.float64(total))
+
+    return euclidean
+
+
+def _manhattan(read: Any, number: Any) -> _Kernel:
+    def manhattan(a: int, b: int, dimension: int) -> float:
+        total = number(0)
+        for i in range(dimension):
+            total += abs(read(a)[i] - read(b)[i])
+        return np.float64(total)
+
+    return manhattan
+
+
+def _jaccard(a: int, b: int, dimension: int) -> float:
+    shared = total = np.float32(0)  # sums of zeros and ones are exact
+    for i in range(dimension):
+        shared += singles(a)[i] * singles(b)[i]
+        total += singles(a)[i] + singles(b)[i]
+    either = np.float64(total - shared)
+    return (either - shared) / either if either else 0.0
+
+
+# By name and bytes a number. Short vectors are summed in order, which for them is faster.
+KERNELS = {
+    ("short", 8): c_function(_euclidean(doubles, np.float64), "short", ordered=True),
+    ("euclidean", 4): c_function(_euclidean(singles, np.float32), "euclidean32"),
+    ("euclidean", 8): c_function(_euclidean(doubles, np.float64), "euclidean64"),
+    ("manhattan", 4): c_function(_manhattan(singles, np.float32), "manhattan32"),
+    ("manhattan", 8): c_function(_manhattan(doubles, np.float64), "manhattan64"),
+    ("jaccard", 4): c_function(_jaccard, "jaccard"),
+}
+
+
+@kernel
+def distances(space: Space, point: int, points: Ints) -> Floats:
+    found = np.empty(len(points))
+    for at in range(len(points)):
+        found[at] = distance(space, point, points[at])
+    return found
+
+
+@kernel
+def nearest(space: Space, points: Ints, others: Ints) -> Ints:
+    """For each point, the position of the nearest of `others`."""
+    found = np.empty(len(points), np.int64)
+    for row in range(len(points)):
+        least = math.inf
+        for at in range(len(others)):
+            apart = distance(space, points[row], others[at])
+            if apart < least:
+                found[row], least = at, apart
+    return found
+
+
+@lean_kernel
+def separation(space: Space, points: Ints) -> float:
+    """The smallest distance between two of the points."""
+    least = math.inf
+    for at in range(len(points)):
+        for other in range(at):
+            least = min(least, distance(space, points[at], points[other]))
+    return least
