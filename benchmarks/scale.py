@@ -1,5 +1,6 @@
 """How costs grow with the pool, up to a million headline embeddings plus noise."""
 
+import importlib
 import resource
 import sys
 from concurrent.futures import ProcessPoolExecutor
@@ -11,6 +12,7 @@ import numpy as np
 import ict
 from benchmarks import data, peers
 from benchmarks.section import ms, seconds, table
+from ict.engine import prepare
 
 SIZES = (50_000, 100_000, 1_000_000)
 BATCH = 1000
@@ -45,6 +47,8 @@ def measure(folder: Path, size: int, k: int) -> dict[str, float]:
     """Runs in a process of its own, so that the peak of its memory is this pool's."""
     real = data.headlines(folder).vectors
     source, raw = data.Noisy(real), size * real[0].nbytes
+    prepare()  # the kernels and faiss are no part of a pool
+    importlib.import_module("faiss")
     before, window = resident_memory(), Window(source, k)
     filling = [window.add(BATCH) for _ in range(size // BATCH)]
     window.pool.select()
@@ -90,6 +94,7 @@ def run(folder: Path) -> str:
                 "The peer over ict": f"{peer / found['refresh']:,.0f}",
                 "A window step, in batches of 1,000": f"{found['step'] * 1e6:.1f} µs",
                 "The slowest of those batches": ms(found["stall"]),
+                "The slowest over the mean": f"{found['stall'] / found['step'] / BATCH:.0f}",
                 "`add` of a single item": f"{found['single'] * 1e6:.0f} µs",
                 "Removing all members and selecting: mean": ms(found["drop"]),
                 "The slowest of 100 such rounds": ms(found["worst drop"]),
