@@ -12,8 +12,8 @@ import click
 from benchmarks.section import start
 
 SECTIONS = (
-    *("machine", "windows", "optima", "relevance", "small_pools", "steps", "faiss_filter"),
-    *("gmm", "scale", "large_k", "merger", "two_workers", "worker", "latency", "pools"),
+    *("machine", "windows", "optima", "relevance", "startup", "small_pools", "scale", "steps"),
+    *("faiss_filter", "gmm", "large_k", "merger", "two_workers", "worker", "latency", "pools"),
 )
 PAGE = Path(__file__).parent.parent / "docs" / "performance.md"
 

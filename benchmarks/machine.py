@@ -6,7 +6,7 @@ import re
 from importlib.metadata import version
 from pathlib import Path
 
-PACKAGES = ("numpy", "faiss-cpu", "fpsample", "rdkit", "pyversity", "max-div")
+PACKAGES = ("numpy", "numba", "faiss-cpu", "fpsample", "rdkit", "pyversity", "max-div")
 
 
 def run(data: Path) -> str:

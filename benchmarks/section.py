@@ -8,6 +8,7 @@ from pathlib import Path
 
 def start(section: str, data: Path, pictures: Path | None) -> str:
     """A section is a module with `run(data)`; one that has `draw` also takes a picture folder."""
+    importlib.import_module("ict.engine").prepare()  # so that no section times the compiler
     module = importlib.import_module(f"benchmarks.{section}")
     if pictures and hasattr(module, "draw"):
         return module.run(data, pictures)

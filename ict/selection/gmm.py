@@ -12,8 +12,8 @@ import numpy as np
 from numba import types
 
 from ict.space.arrays import Floats, Ints, Matrix, Vectors
-from ict.space.compiler import kernel, lean_kernel, max_kernel
-from ict.space.distances import Space, addresses, distance, doubles, use_widest_vectors
+from ict.space.compiler import inner_kernel, kernel, lean_kernel
+from ict.space.distances import Space, addresses, distance, doubles, integers, use_widest_vectors
 from ict.space.metrics import LOW_DIMENSION, Metric
 
 _BLOCK = 128  # points that share a bounding box
@@ -40,15 +40,16 @@ def farthest_first(metric: Metric, vectors: Vectors, count: int, first: Sequence
     return picks
 
 
-@max_kernel
+@inner_kernel
 def lower_gaps(gaps: Floats, distances: Floats) -> float:
-    """Takes in the distances to a new pick, and returns the largest gap."""
+    """Takes in the distances to a new pick, and returns the largest gap. -1 is below every gap."""
     use_widest_vectors()
-    largest = -1.0
+    # Read as integers these numbers keep their order, and only then does LLVM vectorise the loop.
+    own, new, largest = integers(gaps.ctypes.data), integers(distances.ctypes.data), -(2**63)
     for at in range(len(gaps)):
-        gaps[at] = min(gaps[at], distances[at])
-        largest = max(largest, gaps[at])
-    return largest
+        own[at] = min(own[at], new[at])
+        largest = max(largest, own[at])
+    return float(np.int64(largest).view(np.float64))
 
 
 @kernel
@@ -103,7 +104,7 @@ def _sort_by_cell(cells: Ints, rows: Ints) -> None:
         starts[cells[row]] += 1
 
 
-@max_kernel
+@inner_kernel
 def _pack(matrix: int, rows: Ints, block: Matrix, box: Matrix) -> None:
     """Copies points into a block. The last point fills up a short one."""
     dimension = len(block) - 1
@@ -116,7 +117,7 @@ def _pack(matrix: int, rows: Ints, block: Matrix, box: Matrix) -> None:
         box[axis, 0], box[axis, 1], box[-1, 0] = low, high, math.inf
 
 
-@max_kernel
+@lean_kernel
 def _by_blocks(
     matrix: int, rows: Ints, blocks: _Cube, boxes: _Cube, taken: _Flags, squares: Floats,
     picks: Ints, given: int,

@@ -86,33 +86,40 @@ def kth_top(table: Table, k: int) -> float:
     return level
 
 
+@inner_kernel
+def _copy(source: Floats, target: Floats) -> None:
+    for at in range(len(target)):
+        target[at] = source[at]
+
+
 @kernel
 def renew(table: Table, fresh: Candidates) -> None:
     """Replaces the candidates, and keeps the rows that the last selection used."""
     old, count, at = table.candidates, len(fresh), 0
-    source, arrivals = np.zeros(count, np.uint64), np.empty(count, np.int64)
-    cells, arrived = np.empty(count), 0
+    source, ends = np.empty(count, np.int64), np.empty(count, np.int64)
+    cells, runs = np.empty(count), 0
     for row in range(len(table.holders)):
         table.holders[row] = -1
     for new in range(count):
         while at < table.counts[0] and old[at].age < fresh[new].age:
             at += 1
-        fresh[new].row, fresh[new].used = -1, 0
-        if at == table.counts[0] or old[at].age != fresh[new].age:
-            arrivals[arrived], arrived = new, arrived + 1
-        else:
-            source[new] = at
-            if old[at].used and old[at].row >= 0:
-                fresh[new].row, table.holders[old[at].row] = old[at].row, new
-    for row in range(len(table.holders)):
-        if table.holders[row] >= 0 and (arrived or count != table.counts[0]):
-            for other in range(count):
-                cells[other] = table.rows[row, source[other]]
-            for other in arrivals[:arrived]:
-                point = fresh[table.holders[row]].point
-                cells[other] = distance(table.space, point, fresh[other].point)
-            for other in range(count):
-                table.rows[row, other] = cells[other]
+        known = at < table.counts[0] and old[at].age == fresh[new].age
+        source[new] = at if known else -2
+        fresh[new].row, fresh[new].used = old[at].row if known and old[at].used else -1, 0
+        if fresh[new].row >= 0:
+            table.holders[fresh[new].row] = new
+        runs += new == 0 or source[new] != source[new - 1] + 1  # of old neighbours, or one arrival
+        ends[runs - 1] = new + 1
+    for row in range(len(table.holders) if runs > 1 or source[0] else 0):
+        if table.holders[row] >= 0:
+            start, point = 0, fresh[table.holders[row]].point
+            for end in ends[:runs]:
+                if source[start] < 0:
+                    cells[start] = distance(table.space, point, fresh[start].point)
+                else:
+                    _copy(table.rows[row, source[start] :], cells[start:end])
+                start = end
+            _copy(cells, table.rows[row, :count])
     for new in range(count):
         old[new] = fresh[new]
     table.counts[0] = count

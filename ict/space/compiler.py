@@ -58,11 +58,6 @@ def sum_kernel(function: _Function) -> _Function:
     return kernel(function, _nrt=False, fastmath={"reassoc", "contract"})
 
 
-def max_kernel(function: _Function) -> _Function:
-    """The same for maxima. It must never meet NaN."""
-    return kernel(function, _nrt=False, fastmath={"nnan", "nsz"})
-
-
 def c_function(
     function: Callable[..., float], name: str, ordered: bool = False
 ) -> Callable[[], int]:

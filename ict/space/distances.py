@@ -32,13 +32,14 @@ def _reader(number: Any) -> Callable[[int], Any]:
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             return builder.inttoptr(values[0], context.get_value_type(signature.return_type))
 
-        return types.CPointer(number)(types.int64), emit
+        return types.CPointer(number)(point), emit
 
     return intrinsic(typed)  # type: ignore[no-any-return]
 
 
 # In a kernel, `singles(point)[i]` is coordinate i of a float32 point.
-singles, doubles, words = _reader(types.float32), _reader(types.float64), _reader(types.uint32)
+singles, doubles = _reader(types.float32), _reader(types.float64)
+words, integers = _reader(types.uint32), _reader(types.int64)
 
 
 @intrinsic  # type: ignore[untyped-decorator]

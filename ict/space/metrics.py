@@ -194,7 +194,7 @@ class Custom(Metric):
                 found = float(self._measure(both[:dimension], both[dimension:]))
                 if not 0 <= found <= LARGEST:
                     raise ValueError(f"the metric returned {found}, which is no distance")
-                return found
+                return abs(found)  # -0.0 would sort below every distance
         except BaseException as error:
             self.error = error
         return 1.0

@@ -3,16 +3,20 @@
 None of them depends on which node a leaf hangs on, since that depends on the filter.
 """
 
-import numpy as np
+from typing import Annotated, Any
 
-from ict.space.arrays import NO_SLOTS, Floats, Ints, Vectors, grown, set_state
-from ict.space.compiler import lean_kernel
+import numpy as np
+from numba import types
+
+from ict.space.arrays import NO_SLOTS, Floats, Ints, grown, set_state
+from ict.space.compiler import lean_kernel, unchecked
 from ict.space.distances import Space, distance, distances, nearest
 from ict.tree.store import Store
 from ict.tree.tree import Tree
 
 _PER_CELL = 2
 _ARRIVALS = 200  # after which the nodes' mean is taken again
+_Bytes = Annotated[Any, types.uint8[::1]]
 
 
 class Top:
@@ -29,8 +33,9 @@ class Top:
         """`values` are by slot. Of equals, the youngest win."""
         ages, most = self._store.ages, 2 * self._count
         top = np.empty(len(self._slots) + len(arrivals), np.int64)
-        top = top[: _renew(self._slots, self._ages, arrivals, ages, values, self._bar, top)]
-        if len(top) < self._count and len(top) < len(self._store):
+        kept = unchecked(_renew)(self._slots, self._ages, arrivals, ages, values, self._bar, top)
+        top = top[:kept]
+        if kept < self._count and kept < len(self._store):
             top, self._bar = np.flatnonzero(ages >= 0), -np.inf
         if len(top) > most + most // 16:
             self._bar = float(np.partition(values[top], -most)[-most])
@@ -67,7 +72,7 @@ class Outermost:
     def __init__(self, tree: Tree, count: int) -> None:
         self._tree, self._top = tree, Top(tree.store, count)
         self._ratings: Floats = np.empty(0)  # by slot
-        self._mean: Vectors = np.empty(0)
+        self._mean: _Bytes = np.empty(0, np.uint8)  # a point, in whichever width the store has
         self._seen = self._due = 0
         self._bonus = self._step = 0.0
 
@@ -75,23 +80,24 @@ class Outermost:
         store = self._tree.store
         arrivals, self._seen = store.since(self._seen), store.clock
         self._ratings = grown(self._ratings, len(store.ages), 0)
-        if store.clock >= self._due or self._mean.dtype != store.dtype:
+        if store.clock >= self._due or len(self._mean) != store.dimension * store.dtype.itemsize:
             nodes, self._due = self._tree.nodes, store.clock + _ARRIVALS
-            self._mean = store.vectors(nodes).mean(axis=0)
+            self._mean = store.vectors(nodes).mean(axis=0).view(np.uint8)
             spread = distances(store.space, self._mean.ctypes.data, store.points[nodes]).std()
             self._step = float(spread) / len(store)
-        given = store.space, self._mean.ctypes.data, store.points, arrivals
-        self._bonus = _rate(*given, self._bonus, self._step, self._ratings)
+        self._bonus = unchecked(_rate)(
+            store.space, self._mean, store.points, arrivals, self._bonus, self._step, self._ratings
+        )
         return self._top.update(self._ratings, arrivals)
 
 
 @lean_kernel
 def _rate(
-    space: Space, mean: int, points: Ints, slots: Ints, bonus: float, step: float, out: Floats
+    space: Space, mean: _Bytes, points: Ints, slots: Ints, bonus: float, step: float, out: Floats
 ) -> float:
     for at in range(len(slots) - 1, -1, -1):
         bonus += step
-        out[slots[at]] = distance(space, mean, points[slots[at]]) + bonus
+        out[slots[at]] = distance(space, mean.ctypes.data, points[slots[at]]) + bonus
     return bonus
 
 

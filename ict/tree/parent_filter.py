@@ -12,7 +12,7 @@ import numpy as np
 from numba import types
 
 from ict.space.arrays import Ints
-from ict.space.compiler import kernel, lean_kernel
+from ict.space.compiler import kernel, lean_kernel, unchecked
 from ict.space.distances import distance, singles
 from ict.tree.backlog import BURST, LARGE
 from ict.tree.rules import ABSENT, ITEMS, NODES, Arrays, hang, waits
@@ -30,22 +30,20 @@ _Counts = Annotated[Any, types.int32[::1]]
 _Singles = Annotated[Any, types.float32[::1]]
 
 
-def look_ahead(tree: Arrays, store: Store, steps: Ints) -> None:
-    """Filters at once for a batch's arrivals, and for the leaves of the nodes that it removes."""
-    many_leaves = len(store.slots) > FEWEST_ITEMS * tree.counts.item(NODES)
-    if (len(steps) >= FEWEST_ITEMS or many_leaves) and _applies(store):
-        propose(tree, store, *_affected(tree, steps))
-
-
-def _applies(store: Store) -> bool:
-    wide = store.dimension >= FILTER_DIMENSION
+def pays(store: Store, items: int) -> bool:
+    wide = items >= FEWEST_ITEMS and store.dimension >= FILTER_DIMENSION
     return wide and store.dtype == np.float32 and store.metric.euclidean
 
 
+def look_ahead(tree: Arrays, store: Store, steps: Ints) -> None:
+    """Filters at once for a batch's arrivals, and for the leaves of the nodes that it removes."""
+    slots, staying = _affected(tree, steps)
+    if pays(store, len(slots)) and len(staying):
+        propose(tree, store, slots, staying)
+
+
 def propose(tree: Arrays, store: Store, slots: Ints, nodes: Ints) -> None:
-    """Finds most of the items one of `nodes` (oldest first) that is within the resolution."""
-    if len(slots) < FEWEST_ITEMS or not len(nodes) or not _applies(store):
-        return
+    """Finds most of the items one of `nodes` that is within the resolution."""
     import faiss  # it takes a while to load, and small pools never come here
 
     nodes = nodes[::-1].copy()  # the young first, since their leaves can stay longest
@@ -54,17 +52,14 @@ def propose(tree: Arrays, store: Store, slots: Ints, nodes: Ints) -> None:
     counts = np.empty(_CHUNK * _GROUP, np.int32)
     _encode(tree.points, nodes, mean, codes)
     left, out = faiss.swig_ptr(queries.view(np.uint8)), faiss.swig_ptr(counts)
-    groups = [
-        (nodes[at : at + _GROUP], faiss.swig_ptr(codes[at:].view(np.uint8)))
-        for at in range(0, len(nodes), _GROUP)
-    ]
-    for start in range(0, len(slots), _CHUNK):
-        chunk = slots[start : start + _CHUNK].copy()
+    starts = range(0, len(nodes), _GROUP)
+    groups = [(nodes[at : at + _GROUP], faiss.swig_ptr(codes[at:].view(np.uint8))) for at in starts]
+    for at in range(0, len(slots), _CHUNK):
+        chunk = slots[at : at + _CHUNK].copy()
         _encode(tree.points, chunk, mean, queries)
         for group, right in groups:
             faiss.hammings(left, right, len(chunk), len(group), 4 * _WORDS, out)  # type: ignore[attr-defined]
-            chunk = chunk[: _confirm(tree, chunk, queries, group, counts)]
-    tree.nodes["fresh"] = 0
+            chunk = chunk[: unchecked(_confirm)(tree, chunk, queries, group, counts)]
 
 
 @kernel
@@ -82,8 +77,8 @@ def _affected(tree: Arrays, steps: Ints) -> tuple[Ints, Ints]:
                 slots[count] = leaf
                 count, leaf = count + (not waits(tree, leaf)), tree.links[leaf].next
     for node in tree.nodes[: len(staying)]:
-        staying[size] = node.slot
-        size += tree.links[node.slot].owner >= 0
+        staying[size], node.fresh = node.slot, tree.links[node.slot].owner < 0
+        size += 1 - node.fresh
         tree.links[node.slot].owner = node.slot
     return slots[:count], staying[:size]
 

@@ -7,7 +7,7 @@ An item in the tree is a *node*, or a *leaf* that hangs on a node within the *re
            top     its highest level; layer i is the nodes with at least i; the root's is inf
            reach   base ** top
            parent  its parent's slot; the root's is -1
-           fresh   whether it came after the parent filter last ran
+           fresh   whether the parent filter left it out when it last ran
     links  a row for each slot
            owner   a node's own slot, a leaf's node, or else a node that is worth trying first
            next, previous

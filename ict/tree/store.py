@@ -149,7 +149,7 @@ def sort_by_age(slots: Ints, ages: Ints) -> None:
     """Shell's sort, since numpy's take seconds to compile."""
     gap = len(slots)
     while gap > 1:
-        gap = gap // 4 | 1
+        gap = gap // 6 | 1
         for end in range(gap, len(slots)):
             slot, at = slots[end], end
             while at >= gap and ages[slots[at - gap]] > ages[slot]:

@@ -82,7 +82,8 @@ class Tree:
         while done < len(steps):
             if done == ahead:
                 ahead += _BATCH
-                if self.resolution:
+                expected = max(len(steps) - done, len(self.store.slots) // self.most)
+                if self.resolution and parent_filter.pays(self.store, expected):
                     parent_filter.look_ahead(self.view(), self.store, steps[done:ahead])
             stop, large = ahead, backlog.LARGE if self.resolution else _NEVER
             if pending.waiting:
@@ -177,6 +178,6 @@ class Tree:
         """Makes loose items leaves or nodes, youngest first, until there are too many nodes."""
         slots = self.store.by_age(rules.loose_items(self.view()))
         view = self.view(len(slots))
-        if self.resolution:
+        if self.resolution and self.count and parent_filter.pays(self.store, len(slots)):
             parent_filter.propose(view, self.store, slots, self.nodes)
         rules.place_all(view, slots)

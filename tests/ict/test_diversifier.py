@@ -110,14 +110,14 @@ def test_a_static_selection_raises_what_its_metric_raised():
         ict.select(np.random.default_rng(0).random((20, 2)), 4, metric)
 
 
-@pytest.mark.parametrize("values", [[0.0], [0.0, 1.0], [1e-300, 1.0, 1e100]])
+@pytest.mark.parametrize("values", [[0.0], [-0.0, 1.0], [1e-300, 1.0, 1e100]])
 def test_a_function_that_is_no_metric_neither_hangs_nor_crashes(values):
     random = np.random.default_rng(0)
     pool = ict.Diversifier(4, lambda a, b: values[random.integers(len(values))], budget=5)
     for _ in range(60):
         pool.add(random.integers(40, size=8).tolist(), random.random((8, 2)))
         pool.remove(random.integers(40, size=6).tolist())
-        assert len(pool.select().ids) == min(4, len(pool))
+        assert len(set(pool.select().ids)) == min(4, len(pool))
 
 
 def test_float64_points_may_follow_float32_ones():
