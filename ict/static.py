@@ -13,7 +13,7 @@ from ict.selector import Selection
 from ict.space.arrays import Id, Vectors
 from ict.space.distances import addresses, distances, separation
 from ict.space.inputs import as_points
-from ict.space.metrics import Distance, Metric, resolve, rounding
+from ict.space.metrics import LOW_DIMENSION, Distance, Metric, resolve, rough_squares, rounding
 from ict.space.undo import undone_on_error
 
 _METHODS = ("search", "gmm", "batch")
@@ -74,10 +74,18 @@ def _select(
 def _first(metric: Metric, points: Vectors, start: int | str, seed: int) -> int:
     if start == "random":
         return int(np.random.default_rng(seed).integers(len(points)))
-    if start == "farthest":  # one of the two most distant points; the pass picks the other next
-        space, rows = metric.space(points), addresses(points)
-        farthest = [distances(space, row, rows[at:]).max() for at, row in enumerate(rows.tolist())]
-        return int(np.argmax(farthest))
+    if start == "farthest":
+        return _far_end(metric, points)
     if whole("start", start, 0) >= len(points):
         raise ValueError(f"start must be a row below {len(points)}: {start}")
     return int(start)
+
+
+def _far_end(metric: Metric, points: Vectors) -> int:
+    """One of the two most distant points; the greedy pass picks the other next."""
+    space, rows, starts = metric.space(points), addresses(points), range(len(points))
+    if metric.euclidean and points.shape[1] > LOW_DIMENSION:
+        centred, step = points - points.mean(axis=0), max(1, 2**24 // len(points))
+        blocks = (rough_squares(centred[at : at + step], centred[at:])[0] for at in starts[::step])
+        return int(np.concatenate([block.max(axis=1) for block in blocks]).argmax())
+    return int(np.argmax([distances(space, rows.item(at), rows[at:]).max() for at in starts]))

@@ -3,6 +3,8 @@
 An annotated name also tells the compiler the exact type, which is always contiguous.
 """
 
+import mmap
+from contextlib import suppress
 from typing import Annotated, Any
 
 import numpy as np
@@ -18,11 +20,21 @@ Matrix = Annotated[NDArray[np.float64], types.float64[:, ::1]]
 NO_SLOTS: Ints = np.empty(0, np.int64)
 
 
+def zeros(length: int, dtype: np.dtype[Any]) -> NDArray[Any]:
+    """A large array gets a mapping of its own, since malloc would keep the holes around it."""
+    if length * dtype.itemsize < 2**20:
+        return np.zeros(length, dtype)
+    memory = mmap.mmap(-1, length * dtype.itemsize, access=mmap.ACCESS_COPY)
+    with suppress(AttributeError, OSError):  # only Linux has huge pages to give
+        memory.madvise(mmap.MADV_HUGEPAGE)
+    return np.ndarray(length, dtype, memory)
+
+
 def grown(array: NDArray[Any], length: int, fill: object) -> NDArray[Any]:
     """The array or a longer copy. A copied pool may not own its memory, so none is resized."""
     if len(array) >= length:
         return array
-    longer = np.empty(length, array.dtype)
+    longer = zeros(length, array.dtype)
     longer[: len(array)], longer[len(array) :] = array, fill
     return longer
 

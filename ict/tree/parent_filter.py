@@ -14,12 +14,15 @@ from numba import types
 from ict.space.arrays import Ints
 from ict.space.compiler import kernel, lean_kernel, unchecked
 from ict.space.distances import distance, singles
+from ict.space.metrics import rough_squares
 from ict.tree.backlog import BURST, LARGE
-from ict.tree.rules import ABSENT, ITEMS, NODES, Arrays, hang, waits
+from ict.tree.rules import ABSENT, ITEMS, NODES, RULED_OUT, Arrays, hang, waits
 from ict.tree.store import Store
 
 FILTER_DIMENSION = 64  # below it a scan is as cheap as the filter
 FEWEST_ITEMS = 48  # and fewer items do not pay for the codes of the nodes
+FULL_NODES = 1024  # a full tree with fewer fits the processor's cache
+_BLOCK = 2048  # nodes in one matrix product
 _GROUP = 128  # nodes that are searched together
 _TRIES = 2  # in each group
 _CHUNK = 128  # items whose points stay in the processor's cache
@@ -60,6 +63,26 @@ def propose(tree: Arrays, store: Store, slots: Ints, nodes: Ints) -> None:
         for group, right in groups:
             faiss.hammings(left, right, len(chunk), len(group), 4 * _WORDS, out)  # type: ignore[attr-defined]
             chunk = chunk[: unchecked(_confirm)(tree, chunk, queries, group, counts)]
+
+
+def rule_out(tree: Arrays, store: Store, arrivals: Ints) -> bool:
+    """For a full tree, where every arrival needs its nearest parent, and faiss is no help.
+
+    Matrix products show which nodes can be the parent of none of them. Scans then skip those.
+    Tells whether it applied: the steps must all be adds, and must stay within the budget.
+    """
+    if arrivals.min() < 0 or not FULL_NODES <= tree.counts[NODES] <= tree.most - len(arrivals):
+        return False
+    items, best = store.vectors(arrivals), np.full((len(arrivals), 1), np.inf, np.float32)
+    for at in range(0, tree.counts[NODES], _BLOCK):
+        nodes = tree.nodes[at : min(at + _BLOCK, tree.counts[NODES])]
+        squares, slack = rough_squares(items, store.vectors(nodes["slot"].copy()))
+        reach = (np.minimum(nodes["reach"], 1e18) ** 2).astype(np.float32)
+        surely = squares.min(axis=1, keepdims=True, initial=np.inf, where=squares < reach - slack)
+        best = np.minimum(best, surely)
+        possible = (squares <= reach + slack) & (squares <= best + 2 * slack)
+        nodes["fresh"] = np.where(possible.any(axis=0), 1, RULED_OUT)
+    return True
 
 
 @kernel

@@ -7,7 +7,7 @@ An item in the tree is a *node*, or a *leaf* that hangs on a node within the *re
            top     its highest level; layer i is the nodes with at least i; the root's is inf
            reach   base ** top
            parent  its parent's slot; the root's is -1
-           fresh   whether the parent filter left it out when it last ran
+           fresh   1 if the parent filter left it out when it last ran, else 0; or RULED_OUT
     links  a row for each slot
            owner   a node's own slot, a leaf's node, or else a node that is worth trying first
            next, previous
@@ -42,6 +42,7 @@ Links = Annotated[Any, numba.from_dtype(LINK)[::1]]
 
 SLICES = 256
 LOOSE = -1  # in the tree, and waiting for a node
+RULED_OUT = -1  # no parent of any item in this batch
 ABSENT = -2  # not in the tree
 NODES, ITEMS, CLOCK = range(3)  # `counts`; the clock is the age after the youngest that has entered
 

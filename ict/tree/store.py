@@ -15,7 +15,7 @@ from typing import Annotated, Any
 import numpy as np
 from numba import types
 
-from ict.space.arrays import NO_SLOTS, Floats, Id, Ints, Vectors, grown, set_state
+from ict.space.arrays import NO_SLOTS, Floats, Id, Ints, Vectors, grown, set_state, zeros
 from ict.space.compiler import inner_kernel, lean_kernel
 from ict.space.distances import addresses, words
 from ict.space.metrics import Metric, rounding
@@ -60,7 +60,7 @@ class Store:
     def since(self, clock: int) -> Ints:
         """The live items that came after `self.clock` read this, latest first. Costs that many."""
         latest, age = islice(reversed(self.slots.values()), self.clock - clock), self.ages.item
-        return np.array([slot for slot in latest if age(slot) >= clock], np.int64)
+        return np.fromiter((slot for slot in latest if age(slot) >= clock), np.int64)
 
     def vectors(self, slots: Ints) -> Vectors:
         """A copy of these items' coordinates."""
@@ -84,7 +84,7 @@ class Store:
         if count and vectors.itemsize > self.dtype.itemsize:
             self._use([page.astype(np.float64) for page in self._pages])
         if count > len(free):
-            self._add_page(max(count - len(free), len(names) // 16))
+            self._add_page(max(count - len(free), len(names) // 32))
         for id, add in zip(ids, adds, strict=False):
             old = slots.pop(id, None)
             if old is not None:
@@ -111,7 +111,7 @@ class Store:
         self._gone.clear()
 
     def _add_page(self, rows: int) -> None:
-        size, memory = len(self.ids) + rows, np.zeros(rows * self.dimension + 16, self.dtype)
+        size, memory = len(self.ids) + rows, zeros(rows * self.dimension + 16, self.dtype)
         start = -memory.ctypes.data % 64 // memory.itemsize  # whole cache lines load faster
         page = memory[start : start + rows * self.dimension].reshape(rows, -1)
         self._pages.append(page)

@@ -78,31 +78,40 @@ class Tree:
 
     def update(self, steps: Ints) -> None:
         """Takes the steps of `Store.stage`. An add costs a scan of the nodes; a leaf goes free."""
-        pending, done, ahead = self.backlog, 0, 0
-        while done < len(steps):
-            if done == ahead:
-                ahead += _BATCH
-                expected = max(len(steps) - done, len(self.store.slots) // self.most)
-                if self.resolution and parent_filter.pays(self.store, expected):
-                    parent_filter.look_ahead(self.view(), self.store, steps[done:ahead])
-            stop, large = ahead, backlog.LARGE if self.resolution else _NEVER
-            if pending.waiting:
-                stop, large = min(stop, done + math.ceil(pending.debt / backlog.RATE)), 0
-            run, anchors = steps[done:stop], NO_SLOTS
-            taken, balanced = unchecked(rules.take_steps)(self.view(len(run)), run, large)
-            if not taken:  # a large pool is about to lose a node
-                anchors = self.nodes
-                self._charge(1 / len(anchors), anchors, self.resolution)
-                taken, balanced = rules.take_steps(self.view(), run[:1], _NEVER)
-            elif not balanced and self._counts[ITEMS] > large:
-                anchors = self.nodes
-            done += taken
-            if pending.debt:
-                pending.debt = max(pending.debt - backlog.RATE * taken, 0)
-            if not balanced:
-                self._rebalance(anchors)
-            if pending.waiting and not pending.debt:
-                self.catch_up()
+        for start in range(0, len(steps), _BATCH):
+            batch = steps[start : start + _BATCH]
+            leaves = len(self.store.slots) // self.most  # of a node, at least
+            if parent_filter.pays(self.store, max(len(batch), leaves)):
+                view = self.view(len(batch))
+                if self.resolution:
+                    parent_filter.look_ahead(view, self.store, batch)
+                elif parent_filter.rule_out(view, self.store, batch):
+                    rules.take_steps(view, batch, _NEVER)
+                    self.rows["fresh"] = 1
+                    continue
+            while (taken := self._advance(batch)) < len(batch):
+                batch = batch[taken:]
+
+    def _advance(self, steps: Ints) -> int:
+        """Takes steps until the budget or the backlog needs attention, and returns how many."""
+        pending, anchors = self.backlog, NO_SLOTS
+        large = backlog.LARGE if self.resolution else _NEVER
+        if pending.waiting:
+            steps, large = steps[: math.ceil(pending.debt / backlog.RATE)], 0
+        taken, balanced = unchecked(rules.take_steps)(self.view(len(steps)), steps, large)
+        if not taken:  # a large pool is about to lose a node
+            anchors = self.nodes
+            self._charge(1 / len(anchors), anchors, self.resolution)
+            taken, balanced = rules.take_steps(self.view(), steps[:1], _NEVER)
+        elif not balanced and self._counts[ITEMS] > large:
+            anchors = self.nodes
+        if pending.debt:
+            pending.debt = max(pending.debt - backlog.RATE * taken, 0)
+        if not balanced:
+            self._rebalance(anchors)
+        if pending.waiting and not pending.debt:
+            self.catch_up()
+        return taken
 
     def catch_up(self) -> None:
         """Places some of the leaves that wait."""

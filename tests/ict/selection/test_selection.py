@@ -71,8 +71,9 @@ def test_gmm_makes_the_picks_of_the_plain_loop(make):
     assert ict.select(points, 40, method="gmm").ids == reference.gmm(points, 40)
 
 
-def test_gmm_can_start_from_the_two_most_distant_points():
-    points = np.random.default_rng(7).random((60, 5))
+@pytest.mark.parametrize("dimension", [5, 40])
+def test_gmm_can_start_from_the_two_most_distant_points(dimension):
+    points = np.random.default_rng(7).random((60, dimension)) + 1e6
     chosen = ict.select(points, 2, method="gmm", start="farthest")
     assert chosen.diversity == pytest.approx(optimum("euclidean", points, 2))
 

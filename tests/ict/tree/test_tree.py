@@ -6,6 +6,7 @@ import pytest
 
 import ict
 from ict.tree import parent_filter
+from ict.tree.rules import RULED_OUT
 from tests.ict.reference import PlainTree, chebyshev, random_vectors
 
 
@@ -53,6 +54,7 @@ SHAPES = {
 @pytest.mark.parametrize(("budget", "base"), [(5, 2), (8, 1.3), (None, 2), (None, 3)])
 def test_batches_give_the_nodes_of_one_item_at_a_time(shape, budget, base, monkeypatch):
     monkeypatch.setattr(parent_filter, "FEWEST_ITEMS", 2)
+    monkeypatch.setattr(parent_filter, "FULL_NODES", 1)
     random = np.random.default_rng(2)
     pool, plain = ict.Diversifier(4, budget=budget, base=base), PlainTree(4, budget, base)
     single = ict.Diversifier(4, budget=budget, base=base)
@@ -104,3 +106,31 @@ def test_check_notices_damage(damage, complaint):
     damage(pool._pool.tree)
     with pytest.raises(AssertionError, match=complaint):
         pool.tree.check()
+
+
+@pytest.mark.parametrize("metric", ["euclidean", "cosine"])
+def test_a_full_tree_is_the_same_when_products_rule_out_parents(metric, monkeypatch):
+    random = np.random.default_rng(4)
+    points = (random.integers(3, size=(1500, 9)) @ random.normal(size=(9, 70)) + 1).astype("f4")
+    ruled_out, rule_out = [], parent_filter.rule_out
+
+    def spy(tree, *arguments):
+        applied = rule_out(tree, *arguments)
+        ruled_out.append(np.count_nonzero(tree.nodes["fresh"] == RULED_OUT))
+        return applied
+
+    def levels():
+        pool = ict.Diversifier(3, metric, budget=None, base=1.3)
+        for start in range(0, 1500, 60):
+            pool.add(range(start, start + 60), points[start : start + 60])
+            pool.remove(range(start - 1000, start - 990))
+        pool.tree.check()
+        return pool.tree.levels()
+
+    monkeypatch.setattr(parent_filter, "FULL_NODES", 10**9)
+    expected = levels()
+    monkeypatch.setattr(parent_filter, "FULL_NODES", 1)
+    monkeypatch.setattr(parent_filter, "_BLOCK", 300)
+    monkeypatch.setattr(parent_filter, "rule_out", spy)
+    assert levels() == expected
+    assert max(ruled_out) > 500
