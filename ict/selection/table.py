@@ -144,15 +144,16 @@ def extend(table: Table, first: Ints, k: int, level: float, room: float) -> tupl
     gaps, picks, reach = np.empty(table.counts[0]), np.empty(k, np.int64), math.inf
     for other in range(len(gaps)):
         gaps[other] = math.inf if table.candidates[other].top >= level else -1
-    pick = first[0]
-    for seat in range(k):
-        picks[seat], gaps[pick] = pick, -1
+    picks[0] = pick = first[0]
+    for seat in range(1, k):
+        gaps[pick] = -1
         largest = lower_gaps(gaps, table.rows[fetch(table, pick)])
-        if seat + 1 < len(first):
-            pick = first[seat + 1]
-        elif seat + 1 < k:
+        if seat < len(first):
+            pick = first[seat]
+        else:
             pick, step = (len(gaps) - 1, -1) if largest > room else (0, 1)
             while gaps[pick] < largest and gaps[pick] <= room:
                 pick += step
             reach = gaps[pick]
+        picks[seat] = pick
     return picks, reach

@@ -16,7 +16,7 @@ import numpy as np
 from numba import types
 
 from ict.space.arrays import NO_SLOTS, Floats, Id, Ints, Vectors, grown, set_state, zeros
-from ict.space.compiler import inner_kernel, lean_kernel
+from ict.space.compiler import inner_kernel, lean_kernel, unchecked
 from ict.space.distances import addresses, words
 from ict.space.metrics import Metric, rounding
 
@@ -97,7 +97,7 @@ class Store:
         taken = np.array(steps, np.int64)
         if count:
             source = np.ascontiguousarray(vectors, self.dtype).view(np.uint32)
-            _fill(self.points, self.ages, taken, source, self.clock)
+            unchecked(_fill)(self.points, self.ages, taken, source, self.clock)
             self.clock += count
             if scores is not None:
                 self.scores = grown(self.scores, len(names), 0)
