@@ -50,6 +50,9 @@ class Selector:
         self.plain: list[Id] = []  # the members that there would be without relevance
         self.table: Table | None = None  # only a cache
         self._announced: list[Id] | None = None
+        self._offers = NO_SLOTS
+        self._basis: object = None  # what else the last selection rested on, if it kept its members
+        self._figures: tuple[float | None, float | None, int | None] = None, None, None
 
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"table": None}
@@ -67,6 +70,11 @@ class Selector:
         table, kept, k = self.table, len(held), min(int(options.k), len(store.slots))
         if options.relevance:
             held = np.concatenate([held, store.find(self.members)])
+        # In a large pool most events touch no candidate, and then the answer stands.
+        basis = tree.changes, reach, store.ages[held].tobytes()
+        if table and table.space is store.space and offers is self._offers and basis == self._basis:
+            return self._announce(self.plain, *self._figures)
+        self._offers, self._basis = offers, None
         size = count + len(offers) + len(held)
         if not table or table.space is not store.space or len(table.candidates) < size:
             table = self.table = new_table(store.space, NO_SLOTS, size + size // 8, 4 * k + 32)
@@ -80,7 +88,7 @@ class Selector:
             bar = metric.from_user((1 - options.tolerance) * metric.to_user(bar))
 
         if steady and kept == len(self.plain) == k and spread >= bar:
-            plain = held[:k]
+            plain, self._basis = held[:k], None if options.relevance else basis
         else:
             if steady:
                 plain = self._changed(table, held[: min(kept, k)], plain, bar, reach)
@@ -119,7 +127,7 @@ class Selector:
     def _announce(
         self, names: list[Id], spread: float | None, bound: float | None, level: int | None
     ) -> Selection:
-        before = self.members
+        before, self._figures = self.members, (spread, bound, level)
         if names is self._announced:
             return Selection(list(before), spread, bound, level, [], [])
         self._announced, old, new = names, set(before), set(names)

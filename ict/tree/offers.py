@@ -35,6 +35,8 @@ class Top:
         top = np.empty(len(self._slots) + len(arrivals), np.int64)
         kept = unchecked(_renew)(self._slots, self._ages, arrivals, ages, values, self._bar, top)
         top = top[:kept]
+        if self._count <= kept == len(self._slots) and ages[top[-1]] == self._ages[-1]:
+            return self._slots  # nothing went, and nothing came
         if kept < self._count and kept < len(self._store):
             top, self._bar = np.flatnonzero(ages >= 0), -np.inf
         if len(top) > most + most // 16:

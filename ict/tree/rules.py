@@ -44,7 +44,8 @@ SLICES = 256
 LOOSE = -1  # in the tree, and waiting for a node
 RULED_OUT = -1  # no parent of any item in this batch
 ABSENT = -2  # not in the tree
-NODES, ITEMS, CLOCK = range(3)  # `counts`; the clock is the age after the youngest that has entered
+# In `counts`. The clock is the age after the youngest item; a change is a node that came or went.
+NODES, ITEMS, CLOCK, CHANGES = range(4)
 
 
 class Arrays(NamedTuple):
@@ -131,6 +132,7 @@ def _place(tree: Arrays, slot: int) -> None:
         at -= 1
     tree.nodes[at].slot, tree.nodes[at].fresh = slot, 1
     tree.counts[NODES] += 1
+    tree.counts[CHANGES] += 1
     hang(tree.links, slot, slot)
     _attach(tree, at, node, apart)
 
@@ -148,6 +150,7 @@ def _remove_node(tree: Arrays, slot: int) -> None:
             nodes[count] = nodes[at]
             count += 1
     tree.counts[NODES] = count
+    tree.counts[CHANGES] += 1
     top = math.inf
     while top > -math.inf:
         lower = -math.inf

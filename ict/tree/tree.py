@@ -22,7 +22,7 @@ from ict.space.arrays import NO_SLOTS, Floats, Ints, grown, set_state
 from ict.space.compiler import unchecked
 from ict.space.distances import separation
 from ict.tree import backlog, parent_filter, rules
-from ict.tree.rules import ABSENT, CLOCK, ITEMS, LOOSE, NODES, Arrays
+from ict.tree.rules import ABSENT, CHANGES, CLOCK, ITEMS, LOOSE, NODES, Arrays
 from ict.tree.store import Store
 
 _BATCH = 1024  # steps that the filter looks ahead
@@ -39,13 +39,18 @@ class Tree:
         self._k, self._least, self.most = min(int(k), 2**40), 3 * self.budget // 4, 2 * self.budget
         self.backlog = backlog.Backlog(store)
         self.rows, self.links = np.empty(0, rules.NODE), np.empty(0, rules.LINK)
-        self._counts = np.zeros(3, np.int64)
+        self._counts = np.zeros(4, np.int64)
         self._view: Arrays | None = None
 
     @property
     def count(self) -> int:
         """The number of nodes."""
         return self._counts.item(NODES)
+
+    @property
+    def changes(self) -> int:
+        """Stays the same as long as the nodes and their levels do."""
+        return self._counts.item(CHANGES)
 
     @property
     def nodes(self) -> Ints:

@@ -261,6 +261,18 @@ def test_a_large_k_is_no_worse_than_greedy():
     assert min(pool.select().diversity, ict.select(points, 400).diversity) >= greedy
 
 
+@pytest.mark.parametrize("dimension", [2, 20])
+def test_an_answer_is_reused_only_while_it_is_what_a_fresh_look_gives(dimension):
+    random = np.random.default_rng(0)
+    pool, fresh = ict.Diversifier(4, budget=12), ict.Diversifier(4, budget=12)
+    for turn in range(3000):
+        id, vector = int(random.integers(300)), random.normal(size=(1, dimension))
+        for one in (pool, fresh):
+            one.add([id], vector) if turn % 4 else one.remove([id])
+        fresh._selector.table = None
+        assert pool.select() == fresh.select()
+
+
 @pytest.mark.parametrize("relevance", [0, 0.3])
 def test_answers_do_not_depend_on_what_the_table_holds(relevance, monkeypatch):
     def run(forget):
