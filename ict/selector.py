@@ -1,4 +1,4 @@
-"""From a tree to a selection: the strategy, the relevance trade, and the certificate."""
+"""From a tree to a selection: the strategy, the trade for relevance, and the bound."""
 
 import math
 from dataclasses import dataclass
@@ -67,16 +67,17 @@ class Selector:
             self.plain = []
             return self._announce([], None, None, None)
         held = store.find(self.plain)
-        table, kept, k = self.table, len(held), min(int(options.k), len(store.slots))
+        table = self.table if self.table and self.table.space is store.space else None
+        kept, k = len(held), min(int(options.k), len(store.slots))
         if options.relevance:
             held = np.concatenate([held, store.find(self.members)])
         # In a large pool most events touch no candidate, and then the answer stands.
         basis = tree.changes, reach, store.ages[held].tobytes()
-        if table and table.space is store.space and offers is self._offers and basis == self._basis:
+        if table and offers is self._offers and basis == self._basis:
             return self._announce(self.plain, *self._figures)
         self._offers, self._basis = offers, None
         size = count + len(offers) + len(held)
-        if not table or table.space is not store.space or len(table.candidates) < size:
+        if not table or len(table.candidates) < size:
             table = self.table = new_table(store.space, NO_SLOTS, size + size // 8, 4 * k + 32)
         steady = options.strategy == "stable"
         twice = steady and kept > 0 and not reach

@@ -29,6 +29,10 @@ from numba.core.serialize import dumps
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _PACKAGE = Path(__file__).parent.parent
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_PLAIN: dict[Any, Any] = {int: types.int64, bool: types.boolean, float: types.float64}
+_PLAIN[tuple[int, int]] = types.UniTuple(types.int64, 2)
+# Read at import, since an upgrade may replace the files under a running program.
+_SOURCES = sha256(b"".join(file.read_bytes() for file in sorted(_PACKAGE.rglob("*.py")))).digest()
 
 _waiting: list[Any] = []  # the kernels that `prepare` has yet to load or compile
 _lock = threading.Lock()
@@ -106,11 +110,7 @@ def _numba_type(hint: Any) -> Any:
     if hasattr(hint, "_fields"):
         fields = [_numba_type(field) for field in hint.__annotations__.values()]
         return types.BaseTuple.from_types(fields, hint)
-    if hint == tuple[int, int]:
-        return types.UniTuple(types.int64, 2)
-    return {int: types.int64, bool: types.boolean, float: types.float64}.get(
-        hint
-    ) or hint.__metadata__[0]
+    return _PLAIN[hint] if hint in _PLAIN else hint.__metadata__[0]
 
 
 def _folders() -> Iterator[Path]:
@@ -124,14 +124,11 @@ def _folders() -> Iterator[Path]:
 
 
 @cache
-def _build() -> tuple[str, frozenset[str]]:
-    """What machine code depends on: a digest of sources and versions, and the CPU's features."""
+def _build() -> tuple[object, frozenset[str]]:
+    """What machine code depends on: the sources and versions, and the processor's features."""
     platform, _, features = cpu_target.target_context.codegen().magic_tuple()
-    versions = platform, sys.version, numba.__version__, numba.config.BOUNDSCHECK
-    digest = sha256(repr(versions).encode())
-    for source in sorted(_PACKAGE.rglob("*.py")):
-        digest.update(source.read_bytes())
-    return digest.hexdigest(), frozenset(name for name in features.split(",") if "+" in name)
+    versions = _SOURCES, platform, sys.version, numba.__version__, numba.config.BOUNDSCHECK
+    return versions, frozenset(name for name in features.split(",") if "+" in name)
 
 
 class _Cache(NullCache):  # type: ignore[misc]
@@ -143,8 +140,8 @@ class _Cache(NullCache):  # type: ignore[misc]
     def read(self) -> bytes | None:
         for folder in _folders():
             with suppress(Exception):  # a missing or damaged file is only a miss
-                digest, features, checksum, code = pickle.loads((folder / self._name).read_bytes())
-                fits = digest == _build()[0] and features <= _build()[1]
+                made, features, checksum, code = pickle.loads((folder / self._name).read_bytes())
+                fits = made == _build()[0] and features <= _build()[1]
                 if fits and checksum == sha256(code).digest():
                     return cast(bytes, code)
         return None
