@@ -19,6 +19,7 @@ from stream.state.codec import Entry, Journal, Values
 from stream.state.merger import CANDIDATE, POOL, REPORT, MergerCheckpoint, PlaceRecord, PoolRecord
 
 _SMALL = 200  # a pool with fewer candidates keeps no table, since there may be very many
+_REPEAT = b"repeat"  # in place of a digest
 
 
 class MergedPool:
@@ -53,6 +54,12 @@ class Merger:
         candidates.apply(summary)
         self._times[pool] = max(self._times.get(pool, -math.inf), summary.time)
         if summary.changes or len(self.pools[pool].by_dimension) > 1 or not candidates.reports:
+            self._due[pool] = None
+
+    def repeat(self, pool: str) -> None:
+        """Has a pool's set published again, as the next in its sequence, if it has members."""
+        if merged := self.pools.get(pool):
+            merged.layer_digest = _REPEAT
             self._due[pool] = None
 
     def refresh(self, final: bool = False) -> list[Notification]:
@@ -100,7 +107,8 @@ class Merger:
         figures = candidates.size, chosen.upper_bound
         changed = merged.set_digest != before[0]
         moved = merged.layer_digest != before[1] or (final and figures != merged.figures)
-        if not (changed or (moved and not self._only_changes)) or not (items or chosen.removed):
+        wanted = changed or (moved and not self._only_changes) or before[1] == _REPEAT
+        if not wanted or not (items or chosen.removed):
             return None
         merged.seq += 1
         merged.figures = figures

@@ -1,7 +1,8 @@
 """Records to bytes, and back.
 
 A stored value is a msgpack array: the format's version, and then the record's fields in order. It
-comes back as plain `Values`, to which the reader gives the type that its key calls for.
+comes back as plain `Values`, to which the reader gives the type that its key calls for. A later
+version adds fields at the end, with defaults, so that the same types read the earlier ones.
 
 Shard and merger note their changes in a *journal*, whose entries go to a compacted topic.
 """
@@ -13,7 +14,7 @@ import msgpack
 
 from connectors.messages.event import InputError
 
-VERSION = 1
+VERSION = 2
 
 Values = tuple[Any, ...]
 Journal = dict[Values, Values | None]  # `None` deletes the key
@@ -31,9 +32,9 @@ def unpack(raw: bytes) -> Values:
         record = None
     if type(record) is not tuple or not record or type(record[0]) is not int:
         raise InputError("it holds a record that ict-stream did not write")
-    if record[0] != VERSION:
+    if not 1 <= record[0] <= VERSION:
         raise InputError(
-            f"it holds format version {record[0]}, and this release reads version {VERSION}; "
+            f"it holds format version {record[0]}, and this release reads up to {VERSION}; "
             "run a newer release"
         )
     return record[1:]

@@ -3,6 +3,7 @@
 import asyncio
 import math
 import time
+from typing import NamedTuple
 
 import orjson
 
@@ -23,6 +24,14 @@ def clock_note(window: TimeWindow | None) -> str:
     return orjson.dumps([window.now, doubted, time.time()]).decode()
 
 
+class Progress(NamedTuple):
+    """How far the group had come at one moment."""
+
+    at: float  # the real time
+    notes: list[str]  # what the shards have committed beside their offsets
+    caught_up: bool  # they had committed all the input that there was
+
+
 class GroupView:
     def __init__(self, settings: Settings, shards: int, client_id: str) -> None:
         self._settings, self._client_id = settings, client_id
@@ -36,6 +45,7 @@ class GroupView:
         self.inputs: list[Partition] = []
         self.ends: dict[Partition, int] = {}
         self.caught_up = False
+        self.progress = Progress(0.0, [], False)
         # A round ends when the group has committed every record that there was at its start.
         self.rounds = 0
         self._round: tuple[float, dict[Partition, int]] = (-math.inf, {})
@@ -52,15 +62,17 @@ class GroupView:
                 owned = await cluster.assigned(settings.group, self._client_id)
                 committed = await cluster.committed(settings.group)
                 inputs = await cluster.partitions(settings.topics)
+                asked = time.time()
                 self.ends = await reader.ends(inputs + self._queues)
                 self.inputs, self.answered = inputs, time.monotonic()
                 if owned is not None:
                     self.listed = self.answered
                 offsets = {partition: offset for partition, (offset, _) in committed.items()}
                 self._follow_progress(offsets)
-                self._follow_time(
-                    [committed[at][1] for at in inputs + self._queues if at in committed]
-                )
+                forwards = [at for at in self._queues if at.topic == settings.own("forward")]
+                notes = [committed[at][1] for at in forwards if at in committed]
+                self.progress = Progress(asked, notes, self.caught_up)
+                self._follow_time(notes)
                 self.first.set()
                 periods += 1
                 mine = [

@@ -14,9 +14,10 @@ from connectors.kafka import Membership, Outage
 from ict import engine
 from stream.worker import metrics
 from stream.worker.group_view import GroupView
+from stream.worker.merger_role import MergerRole
 from stream.worker.retry import retrying
-from stream.worker.roles import MergerRole, ShardRole
 from stream.worker.settings import Settings
+from stream.worker.shard_role import ShardRole
 from stream.worker.task import Context, Task
 from stream.worker.topics import prepare
 

@@ -18,10 +18,12 @@ from connectors.messages.event import InputError
 from stream.state import codec
 from stream.state.worker import CHECKPOINT, Checkpoint
 from stream.worker import metrics
+from stream.worker.batches import Batches, Output
 from stream.worker.group_view import GroupView
+from stream.worker.merger_role import MergerRole
 from stream.worker.retry import retrying
-from stream.worker.roles import Batches, MergerRole, Output, ShardRole
 from stream.worker.settings import Settings
+from stream.worker.shard_role import ShardRole
 from stream.worker.topics import Layout
 
 _POLL = 0.25  # seconds, like those below

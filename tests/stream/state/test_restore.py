@@ -96,8 +96,8 @@ def test_a_window_survives_a_restart():
 
 
 def test_a_newer_or_foreign_record_is_refused():
-    with pytest.raises(InputError, match="format version 2"):
-        codec.unpack(b"\x92\x02\xc0")
+    with pytest.raises(InputError, match="format version 3"):
+        codec.unpack(b"\x92\x03\xc0")
     with pytest.raises(InputError, match="did not write"):
         codec.unpack(b"hello")
 

@@ -198,8 +198,8 @@ def test_aborted_input_is_never_read_and_a_last_control_record_stalls_nothing(gr
 def test_a_newer_record_in_the_state_stops_the_worker_and_is_left_alone(group):
     group.create(1)
     topic = group.create(1, f"{group.group}.shard-state", **{"cleanup.policy": "compact"})
-    group.send([(msgpack.packb(["item", "a"]), msgpack.packb([2, "anything"]))], topic)
-    assert f"cannot restore from {topic}:0: it holds format version 2" in refusal(group.worker())
+    group.send([(msgpack.packb(["item", "a"]), msgpack.packb([3, "anything"]))], topic)
+    assert f"cannot restore from {topic}:0: it holds format version 3" in refusal(group.worker())
     assert group.offsets([topic]) == {(topic, 0): 1}
 
 
@@ -218,8 +218,8 @@ def test_other_options_work_and_another_metric_or_format_is_refused(group):
     before = group.offsets(own)
     assert "--metric euclidean, not cosine" in refusal(group.worker("--metric", "cosine"))
     assert group.offsets(own) == before
-    group.send([(b"manifest", msgpack.packb([2, "anything"]))], own[2])
-    assert "format version 2" in refusal(group.worker())
+    group.send([(b"manifest", msgpack.packb([3, "anything"]))], own[2])
+    assert "format version 3" in refusal(group.worker())
     assert group.offsets(own[:2]) == {at: end for at, end in before.items() if at[0] != own[2]}
 
 

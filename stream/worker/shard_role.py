@@ -1,36 +1,29 @@
-"""Shard and merger as a task sees them: records in, records out. All of it runs off the loop."""
+"""A shard as a task sees it: records in, records out. All of it runs off the loop."""
 
 import math
 import time
 from collections import defaultdict, deque
-from collections.abc import Callable
 from operator import attrgetter
-from typing import TypeVar
 
 import structlog
 
-from connectors.kafka import Incoming, Outgoing, Partition
-from connectors.messages import notification
+from connectors.kafka import Incoming, Partition
 from connectors.messages.decode import Decoder
-from connectors.messages.event import MAX_MESSAGE_BYTES, BadEvent, Event, InputError
+from connectors.messages.event import BadEvent, Event
 from connectors.partitioning import partitions_of
 from stream.core import summary
-from stream.core.merger import Merger
 from stream.core.shard import Shard
 from stream.state import codec
 from stream.state.worker import MessageRecord
 from stream.worker import metrics
+from stream.worker.batches import Batches, Output, place, read_own
 from stream.worker.dead_letters import dead_letters
 from stream.worker.group_view import GroupView, clock_note
 from stream.worker.settings import Settings
 from stream.worker.topics import Layout
 
 MAX_KEY_BYTES = 16_384
-_SKEW = 60.0  # seconds that a producer's clock may be ahead
-
-T = TypeVar("T")
-Batches = dict[Partition, list[Incoming]]
-Output = defaultdict[Partition, list[Outgoing]]
+_SKEW = 60.0
 
 log = structlog.get_logger()
 _fields = attrgetter(*MessageRecord._fields)  # of an `Incoming`, which has them in the same order
@@ -64,7 +57,7 @@ class ShardRole:
         self._set_horizon()
         for partition, messages in batches.items():
             if partition == self._forward:
-                messages = [Incoming(*_own(codec.unpack, message)) for message in messages]
+                messages = [Incoming(*read_own(codec.unpack, message)) for message in messages]
             self._take(messages, output)
         now = -math.inf
         if self.core.window and caught_up:
@@ -138,7 +131,7 @@ class ShardRole:
         if refused:
             self.core.outcomes["refused"] += len(refused)
             message, error = refused[0]
-            log.warning("dead letters", count=len(refused), first=_place(message), error=str(error))
+            log.warning("dead letters", count=len(refused), first=place(message), error=str(error))
 
     def _release_removes(self) -> None:
         """After three rounds: for late producers, for reading them, and for what is forwarded."""
@@ -151,47 +144,3 @@ class ShardRole:
     def _set_horizon(self) -> None:
         if self.core.window:
             self.core.window.horizon = time.time() + _SKEW
-
-
-class MergerRole:
-    name = "merger"
-
-    def __init__(self, settings: Settings, layout: Layout, view: GroupView, number: int) -> None:
-        self._settings, self._layout, self._number = settings, layout, number
-        self.core = Merger(settings.options, settings.only_changes)
-
-    def inputs(self) -> list[Partition]:
-        return [Partition(self._settings.own("summary"), self._number)]
-
-    def note(self) -> str:
-        return ""
-
-    def sizes(self) -> dict[str, int]:
-        return {"pools": len(self.core.pools)}
-
-    def step(self, batches: Batches, caught_up: bool) -> Output:
-        for messages in batches.values():
-            for message in messages:
-                self.core.apply(_own(summary.decode, message))
-        output: Output = defaultdict(list)
-        due = self.core.refresh()
-        homes = partitions_of([note.pool for note in due], self._layout.notifications)
-        for note, home in zip(due, homes, strict=True):
-            value = notification.encode(note, self._settings.format, MAX_MESSAGE_BYTES)
-            output[Partition(self._settings.notifications, home)].append(
-                (note.pool.encode(), value, [])
-            )
-            metrics.NOTIFICATIONS.labels(note.reason).inc()
-        return output
-
-
-def _own(read: Callable[[bytes], T], message: Incoming) -> T:
-    """Reads a record of the group's own topics, which cannot be skipped."""
-    try:
-        return read(message.value or b"")
-    except InputError as error:
-        raise InputError(f"cannot use {_place(message)}: {error}") from None
-
-
-def _place(message: Incoming) -> str:
-    return f"{message.topic}:{message.partition} at offset {message.offset}"
