@@ -8,8 +8,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from benchmarks.harness.brokers import Broker
 from benchmarks.harness.deployment import Deployment
-from benchmarks.harness.processes import Broker, Worker
+from benchmarks.harness.processes import Worker
 
 
 @contextmanager

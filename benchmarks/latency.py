@@ -9,8 +9,9 @@ import numpy as np
 from confluent_kafka import OFFSET_END, Consumer, Producer, TopicPartition
 
 from benchmarks import data, kafka
+from benchmarks.harness.brokers import Broker
 from benchmarks.harness.deployment import Deployment, add, remove
-from benchmarks.harness.processes import QUIET, Broker
+from benchmarks.harness.processes import QUIET
 from benchmarks.section import ms, table
 
 REMOVALS = 300

@@ -21,7 +21,7 @@ def measure(source: data.Noisy, count: int) -> list[str]:
             ids = [f"{at}-{serial}" for serial in range(start, stop)]
             gone = [f"{at}-{serial}" for serial in range(max(start - WINDOW, 0), stop - WINDOW)]
             events = data.additions(ids, source.take(len(ids))) + data.removals(gone)
-            shard.apply(events, [""] * len(events), str)
+            shard.apply(events, "", str)
             summaries += shard.summarise()
             shard.journal.clear()
         return summaries

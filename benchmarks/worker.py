@@ -10,8 +10,8 @@ import orjson
 from aiokafka import AIOKafkaConsumer
 
 from benchmarks import data, kafka
+from benchmarks.harness.brokers import Broker
 from benchmarks.harness.deployment import Deployment, add
-from benchmarks.harness.processes import Broker
 from benchmarks.section import table
 
 PARTITIONS = 4

@@ -3,7 +3,7 @@ apiVersion: v1
 kind: ConfigMap
 metadata: {name: ict-worker}
 data:
-  ICT_BOOTSTRAP: kafka:9092
+  ICT_BOOTSTRAP: kafka.default.svc.cluster.local:9092
   ICT_TOPICS: items
   ICT_NOTIFICATIONS: sets
   ICT_GROUP: feed
@@ -86,9 +86,32 @@ spec:
         scaleDown: {stabilizationWindowSeconds: 1800}
   triggers:
     - type: kafka
+      authenticationRef: {name: ict-keda}
       metadata:
-        bootstrapServers: kafka:9092
+        bootstrapServers: kafka.default.svc.cluster.local:9092
         consumerGroup: feed
         topic: items
         lagThreshold: "100000"
         offsetResetPolicy: earliest
+---
+# KEDA runs in its own namespace, so it needs the brokers' full name, and credentials of its own.
+apiVersion: keda.sh/v1alpha1
+kind: TriggerAuthentication
+metadata: {name: ict-keda}
+spec:
+  secretTargetRef:
+    - {parameter: sasl, name: ict-keda, key: sasl}
+    - {parameter: username, name: ict-keda, key: username}
+    - {parameter: password, name: ict-keda, key: password}
+    - {parameter: tls, name: ict-keda, key: tls}
+    - {parameter: ca, name: ict-keda, key: ca}
+---
+apiVersion: v1
+kind: Secret
+metadata: {name: ict-keda}
+stringData:
+  sasl: none  # or plaintext, scram_sha256, scram_sha512
+  username: ""
+  password: ""
+  tls: disable  # or enable
+  ca: ""

@@ -18,7 +18,7 @@ from ict.space.inputs import as_ids, as_numbers, as_points
 from ict.space.metrics import Custom, Distance, resolve
 from ict.space.undo import undone_on_error
 from ict.tree.invariants import check
-from ict.window import TimeWindow
+from ict.window import Clock, Expiry
 
 _Result = TypeVar("_Result")
 
@@ -61,7 +61,8 @@ class Diversifier:
         self._dimension: int | None = None
         self._selector = Selector(options)
         self._newest = options.newest
-        self._window = TimeWindow(options.seconds) if options.seconds else None
+        seconds = options.seconds
+        self._window = (Clock(seconds), Expiry[Id](seconds)) if seconds else None
         self._unchanged: Selection | None = None
 
     def __len__(self) -> int:
@@ -108,7 +109,7 @@ class Diversifier:
     def advance(self, time: float | datetime) -> None:
         """Moves event time on with no new item, so that a window that is a duration expires."""
         if self._window:
-            self._atomically(self._advance, self._window, float(as_numbers("time", [time], 1)[0]))
+            self._atomically(self._expire, *self._window, float(as_numbers("time", [time], 1)[0]))
 
     def select(self) -> Selection:
         """The current set. Its cost follows k and the budget, not the pool."""
@@ -119,7 +120,7 @@ class Diversifier:
     def _atomically(self, change: Callable[..., _Result], *arguments: object) -> _Result:
         if not isinstance(metric := self._options.metric, Custom):
             return change(*arguments)
-        window = [self._window] if self._window else []
+        window = self._window or ()
         try:
             with undone_on_error(metric, self, self._selector, *self._pool.parts(), *window):
                 return change(*arguments)
@@ -137,10 +138,12 @@ class Diversifier:
         if self._newest:
             self._pool.remove(self._pool.surplus(self._newest))
         if self._window:
+            clock, expiry = self._window
             for id, time in zip(ids, times, strict=True):
-                self._window.observe(id, time)
-                self._window.put(id, time)
-            self._remove(self._window.expired())
+                expiry.put(id, time, time)
+            for verdict in clock.observe(list(zip(repeat(0.0), times, ids))):
+                expiry.retime(*verdict)
+            self._expire(clock, expiry, clock.latest)
 
     def _remove(self, ids: list[Id]) -> None:
         before = len(self._pool.store.slots)
@@ -149,11 +152,14 @@ class Diversifier:
             self._unchanged = None
         if self._window:
             for id in ids:
-                self._window.drop(id)
+                self._window[1].drop(id)
 
-    def _advance(self, window: TimeWindow, time: float) -> None:
-        window.advance(time)
-        self._remove(window.expired())
+    def _expire(self, clock: Clock, expiry: Expiry[Id], time: float) -> None:
+        clock.latest = max(clock.latest, time)
+        now, verdicts = clock.foresee()
+        for verdict in verdicts:
+            expiry.retime(*verdict)
+        self._remove(expiry.expired(now))
 
     def _select(self) -> Selection:
         tree, offers = self._pool.tree, self._pool.offers()

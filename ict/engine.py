@@ -7,16 +7,20 @@ from ict.options import Options
 from ict.pool import Pool
 from ict.selection.gmm import farthest_first
 from ict.selector import Selector
-from ict.space.arrays import Floats, Id, Ints, Vectors, grown
+from ict.space.arrays import NO_SLOTS, Floats, Id, Ints, Vectors, grown
 from ict.space.compiler import prepare
-from ict.space.distances import separation
+from ict.space.distances import addresses, separation
 from ict.space.metrics import METRICS, Metric, resolve
 from ict.tree.store import Store
 from ict.tree.tree import Tree
-from ict.window import TimeWindow
+from ict.window import FOLLOWERS, Clock, Expiry, Sighting, Verdict
 
 __all__ = [
+    "FOLLOWERS",
     "METRICS",
+    "NO_SLOTS",
+    "Clock",
+    "Expiry",
     "Floats",
     "Id",
     "Ints",
@@ -24,10 +28,12 @@ __all__ = [
     "Options",
     "Pool",
     "Selector",
+    "Sighting",
     "Store",
-    "TimeWindow",
     "Tree",
     "Vectors",
+    "Verdict",
+    "addresses",
     "farthest_first",
     "grown",
     "prepare",

@@ -4,6 +4,7 @@ import math
 import re
 from dataclasses import dataclass
 from datetime import timedelta
+from functools import cached_property
 from numbers import Integral, Real
 from typing import Literal
 
@@ -19,7 +20,7 @@ def whole(name: str, value: object, least: int) -> int:
     return int(value)
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Options:
     k: int
     metric: Metric
@@ -30,6 +31,7 @@ class Options:
     tolerance: float = 0.0
     relevance: float = 0.0
     window: int | str | timedelta | None = None
+    dimension: int | None = None  # of the vectors; only the commands set it
 
     def __post_init__(self) -> None:
         whole("k", self.k, 1)
@@ -50,17 +52,17 @@ class Options:
                 f"90s, 15m, 24h or 7d: {self.window!r}"
             )
 
-    @property
+    @cached_property
     def nodes(self) -> int | None:
         """The budget as a number."""
         return max(256, 8 * self.k) if self.budget == "auto" else self.budget
 
-    @property
+    @cached_property
     def newest(self) -> int | None:
         """The window, if it counts items."""
         return int(str(self.window)) if str(self.window).isdecimal() else None
 
-    @property
+    @cached_property
     def seconds(self) -> float | None:
         """The window, if it is a duration."""
         if isinstance(self.window, timedelta):

@@ -31,9 +31,6 @@ class Pool:
         self._spares: list[Id] = []
         self._oldest: list[tuple[Id, int]] = []
 
-    def __len__(self) -> int:
-        return len(self.store)
-
     def parts(self) -> list[object]:
         """The objects that a call may change. (`Outermost` never runs a user's metric.)"""
         scored = [self._top_scored, self._top_scored.top] if self._top_scored else []

@@ -57,6 +57,10 @@ class Selector:
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"table": None}
 
+    def go_back(self, members: list[Id], plain: list[Id]) -> None:
+        """Takes these for the last selection."""
+        self.members, self.plain, self._announced, self._basis = members, plain, None, None
+
     def select(self, tree: Tree, offers: Ints, reach: float) -> Selection:
         """Picks from the nodes, `offers` and the members.
 

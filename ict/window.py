@@ -1,95 +1,159 @@
-"""Expiry by event time, which one wild timestamp cannot derail.
+"""Event time: the one set of rules for the library, a replay and a worker.
 
-The clock is the latest time seen. A time more than a *leap* ahead of it (a week, or two windows if
-that is longer) is believed only when the next event from the same source leaps too. Until then its
-item counts as arriving now, so that it neither empties the pool nor stays for ever.
+The clock is the latest time that is believed. A time more than a window ahead of it is a *leap*,
+and the next few events, its *followers*, decide whether it is believed:
+
+    contradicted  most of them go on from the old time, so the leap would expire them on arrival
+    unsupported   it is more than a week ahead and none of them leaps too; or it passes the real
+                  time, where that is known, and few of them do
+
+An item whose time is not believed counts as arriving then. Until all its followers have come, a
+leap is *open*: it is judged by those at hand, and later ones can still overturn that.
 """
 
 import heapq
 import math
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Hashable, Iterable, Sequence
+from itertools import pairwise
+from operator import itemgetter
+from statistics import median_low
+from typing import Any, Generic, TypeVar
 
-from ict.space.arrays import Id
-
+FOLLOWERS = 8
 _WEEK = 7 * 86400.0
 
+Key = TypeVar("Key", bound=Hashable)
+# An event's place among those of other sources, its time, and a key for its item or else `None`.
+Sighting = tuple[float, float, Any]
+Verdict = tuple[Any, float, float]  # an item's key, the time it claims, and the time that counts
 
-class TimeWindow:
-    def __init__(self, seconds: float) -> None:
-        self._seconds = seconds
-        self._leap = max(_WEEK, 2 * seconds)
-        self.now = -math.inf
-        self.horizon = math.inf  # later times are never believed; a worker keeps it at the present
-        self.doubted: dict[str, tuple[float, Id]] = {}  # by source
-        self._reached = -math.inf  # the clock, or a later time that items have expired by
-        self._heap: list[tuple[float, int, Id]] = []
-        self._serials: dict[Id, int] = {}  # the heap entry that counts for an id
+
+class Clock:
+    def __init__(self, window: float) -> None:
+        self.window = window
+        self.latest = -math.inf  # the latest time that is believed for good
+        self.open: dict[str, list[Sighting]] = {}  # by source: from the first open leap on
+        self._reached: dict[str, float] = {}  # by source, as one may lag: the time before those
+        # For a worker: how long the clock has run on without events, and the real time.
+        self.ahead, self.present = 0.0, math.inf
+
+    def observe(self, sightings: list[Sighting], source: str = "") -> list[Verdict]:
+        """Takes the next events of one source. Returns final verdicts on the doubtful ones."""
+        earlier = self.open.pop(source, [])
+        sightings = earlier + sightings
+        reached = self._reached.get(source, -math.inf)
+        self._reached[source], times = self._judge(sightings, reached, complete=False)
+        self.latest = max(self.latest, self._reached[source])
+        if len(times) < len(sightings):
+            self.open[source] = sightings[len(times) :]
+        verdicts = enumerate(_verdicts(sightings, times))
+        return [one for at, one in verdicts if one[1] != one[2] or at < len(earlier)]
+
+    def foresee(self, ahead: Sequence[float] = ()) -> tuple[float, list[Verdict]]:
+        """The time, and the verdicts on what is open, if only these times are yet to come."""
+        merged = self._merged(()) if self.open else []
+        reached = min((self._reached.get(source, -math.inf) for source in self.open), default=0.0)
+        times = self._judge(merged + [(0.0, time, None) for time in ahead], reached, True)[1]
+        believed = [time for one, time in zip(merged, times, strict=False) if time == one[1]]
+        return max([self.latest, *believed]), _verdicts(merged, times)
+
+    def judge(
+        self, others: Iterable[Sequence[Sighting]], complete: bool
+    ) -> tuple[float, list[Verdict]]:
+        """The time, and the verdicts on what is open, given the latest events of other sources.
+
+        `complete` says that no more events are at hand. Otherwise an open leap stays unjudged.
+        """
+        merged = self._merged(others)
+        now, times = self._judge(merged, -math.inf, complete)
+        reached, final = self._judge(merged, -math.inf, complete=False)
+        self.latest = max(self.latest, reached)
+        closed = set(map(id, merged[: len(final)]))
+        self.open = {
+            source: left
+            for source, sightings in self.open.items()
+            if (left := [one for one in sightings if id(one) not in closed])
+        }
+        return max(self.latest, now), _verdicts(merged, times)
+
+    def _merged(self, others: Iterable[Sequence[Sighting]]) -> list[Sighting]:
+        """Where nothing tells which of two events came first, the earlier time did."""
+        return list(heapq.merge(*self.open.values(), *others, key=itemgetter(0, 1)))
+
+    def _judge(
+        self, sightings: list[Sighting], reached: float, complete: bool
+    ) -> tuple[float, list[float]]:
+        """The time that these events reach, and the time that counts for each, as far as known."""
+        now, step, times = self.latest, self.window + self.ahead, [one[1] for one in sightings]
+        for at, time in enumerate(times):
+            if time > reached + step:
+                followers = times[at + 1 : at + 1 + FOLLOWERS]
+                if len(followers) < FOLLOWERS and not complete:
+                    if time > now:
+                        return reached, times[:at]
+                    continue  # it cannot move the clock, so nothing waits for it
+                if (instead := self._doubt(now, reached, time, followers)) is not None:
+                    times[at] = instead
+                    continue
+            if time > reached:
+                now, reached = max(now, time), time
+        return reached, times
+
+    def _doubt(
+        self, now: float, reached: float, leap: float, followers: list[float]
+    ) -> float | None:
+        """The time at which the item counts as arriving, unless the leap is believed."""
+        window, then = self.window, now + self.ahead
+        against = [time for time in followers if reached - window < time < leap - window]
+        # Followers that themselves run backwards are a list with the newest first.
+        falls = sum(later < time for time, later in pairwise(against))
+        backwards = 2 * falls >= len(against) > 0 and against[-1] < against[0] - window
+        if 2 * len(against) > len(followers) and not backwards:
+            usual = median_low(against)
+            return min(then, max(reached, min(against))) if usual <= then + window else usual
+        if now == -math.inf or leap <= then + window:
+            return None
+        support = sum(time > then + window for time in followers)
+        if then <= self.present < leap:
+            return None if 2 * support > FOLLOWERS else then
+        return None if support or leap <= then + max(_WEEK, 2 * window) else then
+
+
+def _verdicts(sightings: list[Sighting], times: list[float]) -> list[Verdict]:
+    pairs = zip(sightings, times, strict=False)
+    return [(key, claimed, time) for (_, claimed, key), time in pairs if key is not None]
+
+
+class Expiry(Generic[Key]):
+    """Items in the order in which they expire."""
+
+    def __init__(self, window: float) -> None:
+        self._window = window
+        self._heap: list[tuple[float, int, Key, float]] = []  # time, serial, key, claimed time
+        self._entries: dict[Key, tuple[float, int, Key, float]] = {}  # those that count
         self._serial = 0
 
-    def observe(self, id: Id, time: float, source: str = "") -> None:
-        """Lets an event move the clock. Call it before `put`."""
-        if time > self.horizon:
-            return
-        if source in self.doubted:
-            if time > self._reached + self._leap:
-                self.advance(min(time, self.doubted[source][0]))
-            if doubted := self.doubted.pop(source, None):
-                self._review(*doubted)
-        if time > self._reached + self._leap:
-            self.doubted[source] = (time, id)
-        elif time > self.now:
-            self.now, self._reached = time, max(time, self._reached)
+    def put(self, key: Key, claimed: float, time: float) -> None:
+        self._serial += 1
+        self._entries[key] = entry = time, self._serial, key, claimed
+        heapq.heappush(self._heap, entry)
+        if len(self._heap) > 2 * len(self._entries) + 64:
+            self._heap = sorted(self._entries.values())
 
-    def advance(self, time: float) -> None:
-        """Moves the clock to a time that is known to be right."""
-        first = self.now == -math.inf
-        self.now, self._reached = max(self.now, time), max(self._reached, time)
-        for source, (doubted, id) in list(self.doubted.items()):
-            if doubted <= self._reached + self._leap:
-                del self.doubted[source]
-                self._review(doubted, id)
-        if first:  # with no clock yet, wild times were taken as they came
-            for time, serial, id in list(self._heap):
-                if self._serials.get(id) == serial:
-                    self.put(id, time)
+    def retime(self, key: Key, claimed: float, time: float) -> None:
+        """Takes a verdict, unless a later event has replaced its item."""
+        if (entry := self._entries.get(key)) and entry[3] == claimed and entry[0] != time:
+            self.put(key, claimed, time)
 
-    def put(self, id: Id, time: float) -> None:
-        if self._reached > -math.inf and time > min(self._reached + self._leap, self.horizon):
-            time = self._reached
-        self._serials[id] = self._serial = serial = self._serial + 1
-        heapq.heappush(self._heap, (time, serial, id))
-        if len(self._heap) > 2 * len(self._serials) + 64:
-            self._heap = [entry for entry in self._heap if self._serials.get(entry[2]) == entry[1]]
-            heapq.heapify(self._heap)
+    def drop(self, key: Key) -> None:
+        self._entries.pop(key, None)
 
-    def drop(self, id: Id) -> None:
-        self._serials.pop(id, None)
-
-    def expired(self, now: float = -math.inf) -> list[Id]:
-        """Takes out the items that are a window old, by the clock or by `now` if that is later."""
-        self._reached = max(self._reached, now)
-        cutoff, heap, ids = max(now, self.now) - self._seconds, self._heap, []
+    def expired(self, now: float) -> list[Key]:
+        """Takes out the items that are a window old."""
+        cutoff, heap, keys = now - self._window, self._heap, []
         while heap and heap[0][0] <= cutoff:
-            _, serial, id = heapq.heappop(heap)
-            if self._serials.get(id) == serial:
-                del self._serials[id]
-                ids.append(id)
-        return ids
-
-    def save(self) -> tuple[float, dict[str, tuple[float, Id]]]:
-        return self.now, dict(self.doubted)
-
-    def restore(self, saved: tuple[float, Any] | None, times: Mapping[str, float]) -> None:
-        """Fills a new window. Without a saved clock, the items' own times make one."""
-        if saved:
-            self.now, self._reached, self.doubted = saved[0], saved[0], dict(saved[1])
-        else:
-            for id in sorted(times, key=times.__getitem__):
-                self.observe(id, times[id])
-        for id, time in times.items():
-            self.put(id, time)
-
-    def _review(self, time: float, id: Id) -> None:
-        if id in self._serials:
-            self.put(id, time)
+            entry = heapq.heappop(heap)
+            if self._entries.get(entry[2]) == entry:
+                del self._entries[entry[2]]
+                keys.append(entry[2])
+        return keys

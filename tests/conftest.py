@@ -2,8 +2,8 @@ import os
 
 import pytest
 
+from benchmarks.harness.brokers import BRIEF, Broker
 from benchmarks.harness.deployment import Deployment
-from benchmarks.harness.processes import Broker
 from ict.engine import prepare
 
 # Compaction and retention at the pace of a test.
@@ -24,7 +24,7 @@ def broker(tmp_path_factory):
     if address := os.environ.get("KAFKA_BOOTSTRAP"):
         yield address
     else:
-        with Broker(tmp_path_factory.mktemp("kafka"), *EAGER) as own:
+        with Broker(tmp_path_factory.mktemp("kafka"), *EAGER, **BRIEF) as own:
             yield own.address
 
 

@@ -10,6 +10,7 @@ import sys
 import tempfile
 from pathlib import Path
 
+import kubernetes_validate
 import pytest
 import yaml
 
@@ -50,6 +51,29 @@ def test_the_manifests_agree_with_each_other_and_the_image():
     assert f"ICT_HTTP_PORT={image['EXPOSE']}" in image["ENV"]
     assert pod["securityContext"]["runAsUser"] == int(image["USER"]) > 0
     assert (lag["consumerGroup"], lag["topic"]) == (settings["ICT_GROUP"], settings["ICT_TOPICS"])
+    assert lag["bootstrapServers"] == settings["ICT_BOOTSTRAP"]
+    assert ".svc." in lag["bootstrapServers"]  # KEDA looks from another namespace
+    credentials, secret = kinds["TriggerAuthentication"], kinds["Secret"]
+    (trigger,) = kinds["ScaledObject"]["spec"]["triggers"]
+    assert trigger["authenticationRef"] == credentials["metadata"]
+    assert {(one["name"], one["key"]) for one in credentials["spec"]["secretTargetRef"]} == {
+        (secret["metadata"]["name"], key) for key in secret["stringData"]
+    }
+
+
+def test_the_manifests_fit_the_schemas_of_kubernetes():
+    documents = yaml.safe_load_all((ROOT / "deploy/kubernetes.yaml").read_text())
+    standard = [document for document in documents if "keda.sh" not in document["apiVersion"]]
+    version = kubernetes_validate.utils.latest_version()
+    for document in standard:
+        kubernetes_validate.validate(document, version, strict=True)
+    with pytest.raises(kubernetes_validate.ValidationError):
+        kubernetes_validate.validate(standard[0] | {"date": {}}, version, strict=True)
+
+
+def test_the_dockerfile_passes_hadolint():
+    linter = Path(sys.executable).with_name("hadolint")
+    subprocess.run([linter, "--failure-threshold", "style", ROOT / "deploy/Dockerfile"], check=True)
 
 
 def test_honcho_starts_the_procfile_and_every_route_answers(group):

@@ -1,6 +1,7 @@
 """One group on a broker, seen as a user sees it, through a Kafka client that is not ours."""
 
 import json
+import time
 import uuid
 
 import msgpack
@@ -13,7 +14,7 @@ from confluent_kafka import (
     Producer,
     TopicPartition,
 )
-from confluent_kafka.admin import AdminClient, NewTopic, OffsetSpec
+from confluent_kafka.admin import AdminClient, ConfigResource, NewTopic, OffsetSpec
 
 from benchmarks.harness.processes import QUIET, Worker, until
 
@@ -46,6 +47,26 @@ class Deployment:
             self.inputs.append(topic)
         return topic
 
+    def delete(self, topic):
+        self.admin.delete_topics([topic])[topic].result()
+        until(lambda: not self.partitions(topic), f"{topic} to go")
+        self.inputs = [name for name in self.inputs if name != topic]
+
+    def delete_records(self, topic):
+        ends = [TopicPartition(*at, end) for at, end in self.offsets([topic]).items()]
+        for future in self.admin.delete_records(ends).values():
+            future.result()
+
+    def config(self, topic):
+        (found,) = self.admin.describe_configs([ConfigResource("topic", topic)]).values()
+        return {name: entry.value for name, entry in found.result().items()}
+
+    def set_offsets(self, choose):
+        """As an operator would, for a stopped group. `choose` gets each partition's end."""
+        ends = self.offsets([*self.inputs, f"{self.group}.forward", f"{self.group}.summary"])
+        offsets = [TopicPartition(*at, choose(end)) for at, end in ends.items()]
+        assert not any(at.error for at in self._asker.commit(offsets=offsets, asynchronous=False))
+
     def arguments(self):
         return [
             *("--bootstrap", self.address, "--topics", ",".join(self.inputs or [self.topic])),
@@ -57,8 +78,11 @@ class Deployment:
         self.workers.append(Worker(log, *self.arguments(), *options, **variables))
         return self.workers[-1]
 
-    def send(self, events, topic=None, keyed=True, config=None, **where):
-        """Maps as msgpack, keyed as Java would; or (key, value) pairs as they are."""
+    def send(self, events, topic=None, keyed=True, config=None, places=(), **where):
+        """Maps as msgpack, keyed as Java would; or (key, value) pairs as they are.
+
+        `places` are their partitions. Then each has a timestamp of its own, as in a live stream.
+        """
         errors = []
         settings = {"partitioner": "murmur2_random", "enable.idempotence": True}
         producer = Producer(self._client | settings | (config or {}))
@@ -67,6 +91,9 @@ class Deployment:
             key, value = (
                 event if isinstance(event, tuple) else (str(event["id"]), msgpack.packb(event))
             )
+            if places:
+                where["partition"] = places[count - 1]
+                time.sleep(0.002)
             producer.produce(
                 topic or self.topic,
                 value,

@@ -1,4 +1,4 @@
-"""Real processes for tests and benchmarks: an Apache Kafka broker, and `ict` commands."""
+"""Real processes for tests and benchmarks: `ict` commands, and waiting for them."""
 
 import json
 import os
@@ -10,9 +10,6 @@ import time
 import urllib.error
 import urllib.request
 from pathlib import Path
-
-from confluent_kafka import KafkaException
-from confluent_kafka.admin import AdminClient
 
 ROOT = Path(__file__).parents[2]
 ICT = [str(Path(sys.executable).with_name("ict"))]
@@ -47,43 +44,19 @@ def until(condition, what, seconds=60):
     return value
 
 
-class Broker:
-    """`deploy/kafka/run`. `settings` are `KEY=VALUE`."""
-
-    def __init__(self, folder, *settings, port=None):
-        self.folder, self.port, self.controller = Path(folder), port or free_port(), free_port()
-        self.address = f"127.0.0.1:{self.port}"
-        self.settings = settings
-
-    def start(self):
-        command = [ROOT / "deploy/kafka/run", "--port", self.port, "--dir", self.folder]
-        command += ["--controller-port", self.controller]
-        command += [part for setting in self.settings for part in ("--set", setting)]
-        self.folder.mkdir(parents=True, exist_ok=True)
-        with (self.folder / "broker.log").open("a") as log:
-            self.process = subprocess.Popen(list(map(str, command)), stdout=log, stderr=log)
-        admin = AdminClient(
-            {"bootstrap.servers": self.address, "reconnect.backoff.max.ms": 200} | QUIET
-        )
-
-        def answers():
-            assert self.process.poll() is None, (self.folder / "broker.log").read_text()
-            try:
-                return admin.list_topics(timeout=1).brokers
-            except KafkaException:
-                return False
-
-        until(answers, "the broker", 300)
-        return self
+class Process:
+    process = None
 
     def kill(self):
-        self.process.kill()
-        self.process.wait()
+        if self.process:
+            self.process.kill()
+            self.process.wait()
 
-    __enter__ = start
+    def pause(self):
+        self.process.send_signal(signal.SIGSTOP)
 
-    def __exit__(self, *error):
-        self.kill()
+    def wake(self):
+        self.process.send_signal(signal.SIGCONT)
 
 
 class Probed:
@@ -109,7 +82,7 @@ class Probed:
         return sum(float(line.rpartition(" ")[2]) for line in lines if line.startswith(name))
 
 
-class Worker(Probed):
+class Worker(Probed, Process):
     """`ict worker`, with its log in a file and its HTTP port open."""
 
     def __init__(self, log, *arguments, program=ICT, **variables):
@@ -138,16 +111,11 @@ class Worker(Probed):
         until(is_ready, "the worker to be ready", 120)
         return self
 
+    def refusal(self):
+        """The last line of a worker that ends with status 2."""
+        assert self.process.wait(60) == 2 and "Traceback" not in self.log(), self.log()
+        return self.log().splitlines()[-1]
+
     def stop(self):
         self.process.terminate()
         assert self.process.wait(10) == 0, self.log()
-
-    def kill(self):
-        self.process.kill()
-        self.process.wait()
-
-    def pause(self):
-        self.process.send_signal(signal.SIGSTOP)
-
-    def wake(self):
-        self.process.send_signal(signal.SIGCONT)

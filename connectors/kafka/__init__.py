@@ -4,10 +4,11 @@ Every call has a deadline, and ends in a result, an `Outage` or an `InputError`.
 client's state is unknown, so callers close it and open a new one.
 """
 
-from connectors.kafka.cluster import Cluster
+from connectors.kafka.cluster import Cluster, partitions_in
 from connectors.kafka.connection import Connection
 from connectors.kafka.errors import Outage
 from connectors.kafka.membership import Membership
+from connectors.kafka.metadata import Topic
 from connectors.kafka.reader import Reader
 from connectors.kafka.records import Incoming, Outgoing, Partition
 from connectors.kafka.writer import Writer
@@ -21,5 +22,7 @@ __all__ = [
     "Outgoing",
     "Partition",
     "Reader",
+    "Topic",
     "Writer",
+    "partitions_in",
 ]

@@ -1,22 +1,27 @@
 """Topics and groups."""
 
 import asyncio
-from collections.abc import AsyncIterator, Collection, Mapping
+from collections.abc import AsyncIterator, Collection, Mapping, Sequence
 from contextlib import asynccontextmanager
 
 from aiokafka import TopicPartition, errors
-from aiokafka.admin import AIOKafkaAdminClient, NewTopic, RecordsToDelete
+from aiokafka.admin import AIOKafkaAdminClient, RecordsToDelete
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 from aiokafka.coordinator.protocol import ConsumerProtocolMemberAssignment
-from aiokafka.protocol.metadata import MetadataRequest
 
+from connectors.kafka.bootstrap import arguments, diagnose
 from connectors.kafka.connection import Connection
-from connectors.kafka.diagnosis import diagnose
+from connectors.kafka.creation import Config, create
 from connectors.kafka.errors import Outage, attempt, check, close
+from connectors.kafka.metadata import Topic, TopicsRequest, to_topic
 from connectors.kafka.records import Partition
 from connectors.messages.event import InputError
 
 _DEADLINE = 10.0
+
+
+def partitions_in(topics: Mapping[str, Topic]) -> list[Partition]:
+    return [Partition(name, at) for name, topic in topics.items() for at in range(topic.size)]
 
 
 class Cluster:
@@ -26,7 +31,7 @@ class Cluster:
     @staticmethod
     @asynccontextmanager
     async def open(connection: Connection) -> AsyncIterator["Cluster"]:
-        admin = AIOKafkaAdminClient(**connection.arguments())
+        admin = AIOKafkaAdminClient(**await arguments(connection))
         try:
             try:
                 async with attempt("start", _DEADLINE):
@@ -37,42 +42,41 @@ class Cluster:
         finally:
             await close(asyncio.ensure_future(admin.close()))
 
-    async def sizes(self, topics: Collection[str]) -> dict[str, int]:
-        """The number of partitions of each topic that exists."""
-        async with attempt("look up topics", _DEADLINE):
-            # `describe_topics` would make some brokers create a mistyped topic.
-            request = MetadataRequest(list(topics), allow_auto_topic_creation=False)
-            found = (await self._admin._send_request(request)).to_object()["topics"]
-            for topic in found:
-                if topic["error_code"] != errors.UnknownTopicOrPartitionError.errno:
-                    check(topic["error_code"], topic["topic"])
-        return {topic["topic"]: len(topic["partitions"]) for topic in found if topic["partitions"]}
+    async def topics(self, names: Collection[str], expected: bool = False) -> dict[str, Topic]:
+        """Those that exist. One broker may hear late of a new topic, so `expected` asks again."""
+        topics: dict[str, Topic] = {}
+        for pause in (0, 0.5, 1) if expected else (0,):
+            if missing := [name for name in names if name not in topics]:
+                await asyncio.sleep(pause)
+                async with attempt("look up topics", _DEADLINE):
+                    response = await self._admin._send_request(TopicsRequest(missing))
+                    for found in response.to_object()["topics"]:
+                        if found["error_code"] != errors.UnknownTopicOrPartitionError.errno:
+                            check(found["error_code"], found["topic"])
+                            topics[found["topic"]] = to_topic(found)
+        return {name: topics[name] for name in names if name in topics}
 
-    async def partitions(self, topics: Collection[str]) -> list[Partition]:
+    async def require(self, names: Collection[str]) -> dict[str, Topic]:
+        topics = await self.topics(names, expected=True)
+        for name in names:
+            if name not in topics:
+                raise InputError(f"there is no topic {name!r}; check the name, or create it")
+        return topics
+
+    async def partitions(self, names: Collection[str]) -> list[Partition]:
         """Of topics that must exist."""
-        sizes = await self.sizes(topics)
-        for topic in topics:
-            if topic not in sizes:
-                raise InputError(f"there is no topic {topic!r}; check the name, or create it")
-        return [Partition(topic, number) for topic in topics for number in range(sizes[topic])]
+        return partitions_in(await self.require(names))
 
-    async def ensure(self, topic: str, size: int, config: Mapping[str, str]) -> int:
-        """Creates a topic unless it exists, with up to three replicas. Returns its partitions."""
-        if sizes := await self.sizes([topic]):
-            return sizes[topic]
-        async with attempt(f"create topic {topic!r}"):
-            metadata = await self._admin._send_request(MetadataRequest([]))
-            replicas = min(3, len(metadata.brokers))
-            config = {"min.insync.replicas": "2" if replicas == 3 else "1", **config}
-            response = await self._admin.create_topics(
-                [NewTopic(topic, size, replicas, None, config)]
-            )
-            _, code, text = response.topic_errors[0]
-            if code != errors.TopicAlreadyExistsError.errno:
-                check(code, text)
-            while not (sizes := await self.sizes([topic])):
-                await asyncio.sleep(0.05)
-        return sizes[topic]
+    async def ensure(
+        self, name: str, size: int, needs: Config, wishes: Sequence[Config] = (), replicas: int = 1
+    ) -> Topic:
+        """Creates a topic unless it exists, with three replicas or at least with `replicas`."""
+        if not (topics := await self.topics([name])):
+            async with attempt(f"create topic {name!r}"):
+                await create(self._admin, name, size, needs, wishes, replicas)
+                while not (topics := await self.topics([name])):
+                    await asyncio.sleep(0.05)
+        return topics[name]
 
     async def config(self, topic: str) -> dict[str, str]:
         async with attempt(f"read the settings of topic {topic!r}", _DEADLINE):
@@ -104,6 +108,8 @@ class Cluster:
 
     async def purge(self, offsets: Mapping[Partition, int]) -> None:
         """Deletes the records before these offsets."""
+        if not offsets:
+            return
         async with attempt(f"delete read records from {', '.join(map(str, offsets))}"):
             await self._admin.delete_records(
                 {TopicPartition(*at): RecordsToDelete(offset) for at, offset in offsets.items()}

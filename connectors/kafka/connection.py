@@ -21,10 +21,9 @@ class Connection:
     password: str | None = field(default=None, repr=False)
 
     def arguments(self, client_id: str = "ict") -> dict[str, Any]:
-        """What every aiokafka client takes."""
+        """What every aiokafka client takes, but for the hosts."""
         transport = "SSL" if self._context else "PLAINTEXT"
         return {
-            "bootstrap_servers": self.bootstrap,
             "client_id": client_id,
             "request_timeout_ms": 20_000,
             "security_protocol": f"SASL_{transport}" if self.sasl else transport,

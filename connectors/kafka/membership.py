@@ -11,6 +11,7 @@ from contextlib import asynccontextmanager
 from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, TopicPartition
 from aiokafka.coordinator.assignors.sticky.sticky_assignor import StickyPartitionAssignor
 
+from connectors.kafka.bootstrap import arguments
 from connectors.kafka.connection import Connection
 from connectors.kafka.errors import DEADLINE, attempt, close
 
@@ -31,7 +32,7 @@ class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
     ) -> AsyncIterator["Membership"]:
         """`assigned` hears the partitions after each rebalance."""
         consumer = AIOKafkaConsumer(
-            **connection.arguments(client_id)
+            **await arguments(connection, client_id)
             | {"request_timeout_ms": int(session * 1000) + 20_000},
             group_id=group,
             enable_auto_commit=False,

@@ -9,6 +9,7 @@ from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.consumer.fetcher import PartitionRecords
 from aiokafka.record.control_record import ABORT_MARKER, ControlRecord
 
+from connectors.kafka.bootstrap import arguments
 from connectors.kafka.connection import Connection
 from connectors.kafka.errors import DEADLINE, Outage, attempt, close
 from connectors.kafka.records import Incoming, Partition
@@ -35,7 +36,7 @@ class Reader:
     @asynccontextmanager
     async def open(connection: Connection) -> AsyncIterator["Reader"]:
         consumer = AIOKafkaConsumer(
-            **connection.arguments(),
+            **await arguments(connection),
             enable_auto_commit=False,
             auto_offset_reset="none",
             isolation_level="read_committed",

@@ -3,9 +3,11 @@
 import asyncio
 from collections.abc import AsyncIterator, Mapping, Sequence
 from contextlib import asynccontextmanager
+from itertools import zip_longest
 
 from aiokafka import AIOKafkaProducer, TopicPartition
 
+from connectors.kafka.bootstrap import arguments
 from connectors.kafka.connection import Connection
 from connectors.kafka.errors import attempt, close
 from connectors.kafka.records import Outgoing, Partition
@@ -13,6 +15,7 @@ from connectors.kafka.records import Outgoing, Partition
 _BATCH_BYTES = 950_000  # under a broker's default limit
 
 Batches = Mapping[Partition, Sequence[Outgoing]]
+Stamps = Mapping[Partition, Sequence[int]]  # milliseconds
 
 
 class Writer:
@@ -24,7 +27,7 @@ class Writer:
     async def open(connection: Connection, name: str | None = None) -> AsyncIterator["Writer"]:
         """`name` is a transactional id. Opening it fences its holder, and aborts their work."""
         producer = AIOKafkaProducer(
-            **connection.arguments(),
+            **await arguments(connection),
             enable_idempotence=True,
             transactional_id=name,
             max_batch_size=_BATCH_BYTES,
@@ -41,10 +44,13 @@ class Writer:
             await close(asyncio.ensure_future(producer.stop()))
             await close(asyncio.ensure_future(producer.client.close()))
 
-    async def send(self, batches: Batches) -> None:
-        """Returns when the broker has every record."""
+    async def send(self, batches: Batches, stamps: Stamps | None = None) -> None:
+        """Returns when the broker has every record. Without `stamps` they have the real time."""
         async with attempt(f"write to {', '.join(sorted({at.topic for at in batches}))}"):
-            sends = [self._send(partition, records) for partition, records in batches.items()]
+            sends = [
+                self._send(at, records, stamps[at] if stamps else ())
+                for at, records in batches.items()
+            ]
             for result in await asyncio.gather(*sends, return_exceptions=True):
                 if result:
                     raise result
@@ -62,14 +68,16 @@ class Writer:
                 await self._producer.send_offsets_to_transaction(marks, group)
             await self._producer.commit_transaction()
 
-    async def _send(self, partition: Partition, records: Sequence[Outgoing]) -> None:
+    async def _send(
+        self, partition: Partition, records: Sequence[Outgoing], stamps: Sequence[int]
+    ) -> None:
         at, receipts = 0, []
         try:
             while at < len(records):
                 batch = self._producer.create_batch()
                 append = batch.append
-                for key, value, headers in records[at:]:
-                    if append(timestamp=None, key=key, value=value, headers=headers) is None:
+                for (key, value, headers), stamp in zip_longest(records[at:], stamps[at:]):
+                    if append(timestamp=stamp, key=key, value=value, headers=headers) is None:
                         break
                 at += batch.record_count()
                 topic, number = partition

@@ -11,7 +11,6 @@ from connectors.messages.records import fold, named, to_event
 from connectors.messages.times import SECONDS_BELOW
 from connectors.messages.values import pack_data
 
-_USUAL = Fields()
 _OWN_FIELDS = {
     "op": None,
     "id": "--id-field",
@@ -31,7 +30,8 @@ class Decoder:
     set of options serves both the producer of a file and the worker."""
 
     def __init__(self, fields: Fields) -> None:
-        self._fields = fields
+        self._fields, self._usual = fields, Fields(dimension=fields.dimension)
+        self._bytes = 4 * (fields.dimension or 0)
         self._reads_own = all(
             _OWN_FIELDS.get(fold(name), option) == option for name, option in named(fields).items()
         )
@@ -69,9 +69,11 @@ class Decoder:
             if "vector" not in message:
                 if unread or message["op"] != "remove":
                     raise ValueError
-                return Event("remove", id_, b"", 4, DEFAULT_POOL, time)
+                return Event("remove", id_, b"", 4, DEFAULT_POOL, time, stamped="ts" not in message)
             vector = message["vector"]
             if type(vector) is not bytes or not vector or len(vector) & 3:
+                raise ValueError
+            if self._bytes and len(vector) != self._bytes:
                 raise ValueError
             event = Event("add", id_, vector, 4, DEFAULT_POOL, time)
             if not unread:
@@ -99,7 +101,7 @@ class Decoder:
     def _decode_any(self, value: bytes | None, key: bytes | None, ts: float | None) -> Event:
         message = None if value is None else parse(value)
         own = self._reads_own and value and value[0] in MSGPACK_MAP and is_own_form(message)
-        return to_event(unwrap(message, key, ts), _USUAL if own else self._fields)
+        return to_event(unwrap(message, key, ts), self._usual if own else self._fields)
 
 
 def is_own_form(message: object) -> bool:
@@ -107,7 +109,10 @@ def is_own_form(message: object) -> bool:
 
 
 def encode(event: Event) -> bytes:
-    """The project's own msgpack form, which decodes to the same event."""
+    """The project's own msgpack form, which decodes to the same event.
+
+    A remove that had only its message's timestamp gets that of its new message.
+    """
     message: dict[str, object] = {"id": event.id}
     if event.op != "add":
         message["op"] = event.op
@@ -117,7 +122,7 @@ def encode(event: Event) -> bytes:
         message["vector"] = struct.unpack(f"<{len(event.vector) // 8}d", event.vector)
     if event.pool != DEFAULT_POOL:
         message["pool"] = event.pool
-    if event.ts is not None:
+    if event.ts is not None and not event.stamped:
         # As a bare number, a time this late would be read as milliseconds.
         late = event.ts >= SECONDS_BELOW
         message["ts"] = msgpack.Timestamp.from_unix(event.ts) if late else event.ts

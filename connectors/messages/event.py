@@ -1,6 +1,6 @@
 """The one event type that every format ends in, and the limits that an event must keep."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 MAX_MESSAGE_BYTES = 900_000  # leaves room for headers under a broker's default 1 MiB
@@ -31,6 +31,7 @@ class Event:
     ts: float | None = None  # seconds since 1970, UTC
     score: float | None = None
     data: bytes | None = None  # msgpack
+    stamped: bool = field(default=False, compare=False)  # a remove whose time is its message's
 
 
 class BadEvent(ValueError):
@@ -58,3 +59,4 @@ class Fields:
     pool: str | None = None
     score: str | None = None
     text: str | None = None
+    dimension: int | None = None  # that every vector must have

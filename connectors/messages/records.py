@@ -114,6 +114,7 @@ def to_event(record: Record, fields: Fields) -> Event:
     elif record.ts is not None:
         event.ts = in_range(record.ts)
     if op == "remove":
+        event.stamped = time is None
         return event
 
     vector = _vector(values, layout, fields) if record.vector is None else record.vector
@@ -124,7 +125,7 @@ def to_event(record: Record, fields: Fields) -> Event:
         raise BadEvent("vector", f"no {wanted}, and op is not remove; see --vector-field")
     else:
         event.op = "add"
-        event.vector, event.width = to_vector(vector)
+        event.vector, event.width = to_vector(vector, fields.dimension)
     if score is not None:
         event.score = to_number(score, "score", "score")
     data = _data(record, layout)

@@ -3,12 +3,13 @@
 import base64
 import re
 import struct
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import orjson
 
-from connectors.messages.event import MAX_DIMENSION, BadEvent
+from connectors.messages.event import MAX_DIMENSION, BadEvent, Event
 from connectors.messages.values import NUMBER, quote, to_number
 
 _NUMBERS = {int, float}
@@ -16,16 +17,58 @@ _NUMPY_TYPE = re.compile(r"[<>|](?:f[248]|[iu][1248])")
 _BRACKETS = {"[]", "{}", "()"}  # JSON and pgvector, a PostgreSQL array, a Python tuple
 
 
-def to_vector(value: object) -> tuple[bytes, int]:
+def to_vector(value: object, dimension: int | None = None) -> tuple[bytes, int]:
+    raw, width = _read(value, dimension)
+    if dimension and len(raw) != dimension * width:
+        text = f"the vector has dimension {len(raw) // width}, but --dimension is {dimension}"
+        raise BadEvent("dimension", text)
+    return raw, width
+
+
+def width_notice(events: Sequence[Event]) -> str | None:
+    """Warns if the first vectors that came as bytes are nonsense, and as float64 are not."""
+    sample = [event.vector for event in events[:16] if event.vector and event.width == 4]
+    if not sample or any(len(raw) % 8 for raw in sample):
+        return None
+    raw = b"".join(sample)
+    doubles = np.frombuffer(raw, "<f8")
+    if _is_float32(raw) or not doubles.any() or not _ordinary(doubles[doubles != 0]).all():
+        return None
+    return (
+        f"the vectors' bytes are read as {len(sample[0]) // 4} float32 numbers, but look like "
+        f"float64; if they are, pass --dimension {len(sample[0]) // 8}"
+    )
+
+
+def _ordinary(numbers: np.ndarray[Any, Any]) -> np.ndarray[Any, Any]:
+    return (abs(numbers) > 1e-9) & (abs(numbers) < 1e9)
+
+
+def _is_float32(raw: bytes) -> bool:
+    """The low half of a float64 is zero or random bits, which seldom make an ordinary number."""
+    halves = np.frombuffer(raw, "<f4")[::2]
+    return bool(_ordinary(halves).mean() > 0.8)
+
+
+def _from_bytes(raw: bytes, dimension: int | None) -> tuple[bytes, int]:
+    if dimension and len(raw) == 2 * dimension:
+        return np.frombuffer(raw, "<f2").astype("<f4").tobytes(), 4
+    # A model with twice the dimension has the same length. Few numbers are too few to tell.
+    if dimension and len(raw) == 8 * dimension and not (dimension >= 32 and _is_float32(raw)):
+        return raw, 8
+    if len(raw) % 4:
+        raise BadEvent("vector", f"vector has {len(raw)} bytes; float32 takes 4 a number")
+    _check_dimension(len(raw) // 4)
+    return raw, 4
+
+
+def _read(value: object, dimension: int | None) -> tuple[bytes, int]:
     if isinstance(value, bytes):
-        if len(value) % 4:
-            raise BadEvent("vector", f"vector has {len(value)} bytes; float32 takes 4 a number")
-        _check_dimension(len(value) // 4)
-        return value, 4
+        return _from_bytes(value, dimension)
     if isinstance(value, list):
         return _from_list(value)
     if isinstance(value, str):
-        return _from_text(value.strip())
+        return _from_text(value.strip(), dimension)
     if isinstance(value, dict) and (b"nd" in value or "nd" in value):
         return _from_msgpack_numpy(value)
     if isinstance(value, np.ndarray):
@@ -51,7 +94,7 @@ def _from_list(numbers: list[Any]) -> tuple[bytes, int]:
         raise BadEvent("vector", "vector holds an integer too large for a float") from None
 
 
-def _from_text(text: str) -> tuple[bytes, int]:
+def _from_text(text: str, dimension: int | None) -> tuple[bytes, int]:
     if text[:1] + text[-1:] in _BRACKETS:
         try:
             return _from_list(orjson.loads(f"[{text[1:-1]}]"))
@@ -67,7 +110,7 @@ def _from_text(text: str) -> tuple[bytes, int]:
             raw = base64.b64decode(text.replace("\n", ""), b"-_", validate=True)
         except ValueError:
             raise BadEvent("vector", f"vector {quote(text)} is no list and no base64") from None
-        return to_vector(raw)
+        return _from_bytes(raw, dimension)
     _check_dimension(len(parts))
     return _from_list([to_number(part, "vector", "a vector's element") for part in parts])
 

@@ -30,7 +30,14 @@ from stream.commands.shared.engine import (
 )
 from stream.commands.shared.options import COUNT, group, option, require_extra
 from stream.commands.shared.output import OutputFile
-from stream.commands.shared.source import Refusals, events_of, file_options, good_rows, to_fields
+from stream.commands.shared.source import (
+    Refusals,
+    events_of,
+    file_options,
+    good_rows,
+    notice,
+    to_fields,
+)
 
 
 def _several(name: str, help: str, kind: Any, default: str) -> Callable[[Any], Any]:
@@ -104,7 +111,7 @@ def evaluate(file: str | None, topic: str | None, report: Path | None, **values:
 
             source = to_connection(values), str(topic), to_fields(values)
             log = good_rows(read_recorded(*source, values["since"], values["until"]), refuse)
-        evaluation = Evaluation(settings, values["only_changes"], values["label_field"])
+        evaluation = Evaluation(settings, values["only_changes"], values["label_field"], notice)
         outcome = evaluation.run(log, values["every"], refuse)
     if values["json"]:
         sys.stdout.buffer.write(to_json(outcome) + b"\n")

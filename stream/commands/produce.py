@@ -74,21 +74,38 @@ async def _send(
     # A thread reads, so that what a slow pipe has given is sent without waiting for more.
     waiting: queue.Queue[Event | Exception | None] = queue.Queue(2 * _BATCH)
     Thread(target=_read, args=(events, rate, waiting), daemon=True).start()
-    sent = 0
+    sent, stamp = 0, _Stamps()
     async with Writer.open(connection) as writer:
         while True:
             taken = [waiting.get() for _ in range(min(waiting.qsize(), _BATCH))]
             batch = [event for event in taken if isinstance(event, Event)]
             records = defaultdict[Partition, list[Outgoing]](list)
+            stamps = defaultdict[Partition, list[int]](list)
             homes = partitions_of([event.id for event in batch], len(targets))
             for event, home in zip(batch, homes, strict=True):
                 records[targets[home]].append((event.id.encode(), encode(event), []))
-            await (writer.send(records) if batch else asyncio.sleep(0.01))
+                stamps[targets[home]].append(stamp(event))
+            await (writer.send(records, stamps) if batch else asyncio.sleep(0.01))
             sent += len(batch)
             if len(batch) < len(taken):
                 if isinstance(taken[-1], Exception):
                     raise taken[-1]
                 return sent
+
+
+class _Stamps:
+    """Message timestamps that keep the file's order, by which workers judge a leap in time.
+
+    Workers order equal timestamps by event time, so a step back in that needs a later timestamp.
+    """
+
+    def __init__(self) -> None:
+        self._stamp, self._time = 0, 0.0
+
+    def __call__(self, event: Event) -> int:
+        now, before, self._time = int(1000 * time.time()), self._time, event.ts or self._time
+        self._stamp = min(max(now, self._stamp + (self._time < before)), now + 1000)
+        return self._stamp
 
 
 def _read(

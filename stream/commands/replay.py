@@ -13,7 +13,7 @@ from stream.commands.shared.engine import (
 )
 from stream.commands.shared.options import COUNT, option
 from stream.commands.shared.output import print_notifications
-from stream.commands.shared.source import Refusals, events_of, file_options
+from stream.commands.shared.source import Refusals, events_of, file_options, notice
 
 
 @click.command()
@@ -39,7 +39,7 @@ def replay(file: str, shards: int, every: int, only_changes: bool, **values: Any
     if chosen.newest and shards > 1:
         click.echo("ict: --window is not exact: each shard keeps its share of the newest", err=True)
     prepare_engine()
-    pipeline = Pipeline(chosen, shards, only_changes)
+    pipeline = Pipeline(chosen, shards, only_changes, notice)
     for notifications in replay(pipeline, events_of(file, values, refuse), every, refuse):
         print_notifications(notifications)
     refuse.finish()

@@ -16,11 +16,11 @@ from stream.commands.shared.engine import (
 )
 from stream.commands.shared.options import group, option
 from stream.commands.shared.output import print_notifications
-from stream.commands.shared.source import Refusals, events_of, file_options
+from stream.commands.shared.source import Refusals, events_of, file_options, notice
 
 if TYPE_CHECKING:
     from connectors.messages.notification import Notification
-    from stream.core.shard import Shard
+    from stream.core.shard_pool import ShardPool
 
 
 @click.command()
@@ -49,13 +49,11 @@ def select(file: str, method: str, **values: Any) -> None:
     if chosen.relevance and method != "search":
         raise click.UsageError(f"--method {method} knows no scores; leave it out with --relevance")
     prepare_engine()
-    pipeline = Pipeline(chosen)
+    pipeline = Pipeline(chosen, notice=notice)
     refreshes = replay(pipeline, events_of(file, values, refuse), 100_000, refuse)
     for last in {note.pool: note for notes in refreshes for note in notes}.values():
-        if last.items and not chosen.relevance:
-            last = _best_of(
-                pipeline.shards[0], last, chosen.k, values["metric"], method, chosen.seed
-            )
+        if not chosen.relevance and (held := pipeline.whole(last.pool)):
+            last = _best_of(held, last, chosen.k, values["metric"], method, chosen.seed)
         print_notifications(
             [replace(last, seq=1, reason="selection", added=list(last.items), removed=[])]
         )
@@ -63,24 +61,21 @@ def select(file: str, method: str, **values: Any) -> None:
 
 
 def _best_of(
-    shard: "Shard", last: "Notification", k: int, metric: str, method: str, seed: int
+    held: "ShardPool", last: "Notification", k: int, metric: str, method: str, seed: int
 ) -> "Notification":
     """The best set from all of a pool's items, and not only from its nodes.
 
-    `last` is the pool's final notification, and `shard` holds all of the pool.
+    `last` is the pool's final notification, and `held` has all of the pool.
     """
     import ict
     from ict.engine import METRICS
 
-    store = shard.store(last.pool)
-    ids = [str(id) for id in store.slots]
+    items = list(held.items.values())
     # The stored points of haversine are on the sphere already, where the chord is Euclidean.
     sphere = metric == "haversine"
-    chosen = ict.select(
-        store.vectors(store.find(ids)), k, "euclidean" if sphere else metric, method, seed=seed
-    )
+    chosen = ict.select(held.vectors(), k, "euclidean" if sphere else metric, method, seed=seed)
     spread, bound = chosen.diversity, chosen.upper_bound
     if sphere and spread is not None and bound is not None:
         spread, bound = METRICS[metric].to_user(spread), METRICS[metric].to_user(bound)
-    items = {ids[int(row)]: shard.items[ids[int(row)]].data for row in chosen.ids}
-    return replace(last, items=items, diversity=spread, upper_bound=bound, level=chosen.level)
+    members = {items[int(row)].id: items[int(row)].data for row in chosen.ids}
+    return replace(last, items=members, diversity=spread, upper_bound=bound, level=chosen.level)

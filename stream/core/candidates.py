@@ -1,105 +1,160 @@
 """The merger's copy of one pool's candidates, with the shards' nodes in a full cover tree."""
 
-from collections.abc import Collection, Iterable
+import math
+from collections.abc import Collection
 from typing import cast
+from zlib import crc32
 
 import numpy as np
 
-from ict.engine import Floats, Id, Ints, Options, Store, Tree, grown
+from ict.engine import NO_SLOTS, Floats, Id, Ints, Options, Store, Tree, grown
 from stream.core.points import to_matrix
 from stream.core.summary import DATA, GONE, NODE, OFFER, RETIRED, Change, Summary
 from stream.state.codec import Journal, Values
 from stream.state.merger import CANDIDATE, PLACE, REPORT, CandidateRecord, PlaceRecord, ReportRecord
 
+_NO_TOPS: Floats = np.empty(0)
+
 
 class Candidates:
-    __slots__ = ("_journal", "_key", "_outside", "_tops", "data", "reports", "store", "tree")
+    """Changes wait until `flush`, so a pool that is not selected from costs no distances."""
 
-    def __init__(self, options: Options, pool: str, dimension: int, journal: Journal) -> None:
-        self._key, self._journal = (pool, dimension), journal
+    __slots__ = (
+        *("_hashes", "_journal", "_key", "_leaving", "_outside", "_pending", "_scored", "_tops"),
+        *("_unsaved", "data", "reports", "store", "times", "tree"),
+    )
+
+    def __init__(
+        self, options: Options, pool: str, dimension: int, journal: Journal | None
+    ) -> None:
+        self._key, self._journal, self._scored = (pool, dimension), journal, options.relevance > 0
         self.store = Store(options.metric, dimension)
         self.tree = Tree(self.store, float(options.base), None, options.k)
         self.reports: dict[int, ReportRecord] = {}
         self.data: dict[Id, bytes] = {}
+        self.times: dict[Id, float] = {}  # under a window that is a duration
         self._outside: dict[Id, int] = {}  # OFFER or RETIRED: in the store, but not in the tree
-        self._tops: Floats = np.empty(0)  # by slot, as in the journal; NaN for no node
+        self._pending: dict[str, CandidateRecord | None] = {}  # what the store has yet to take
+        self._leaving: dict[str, int] = {}  # and the slots that are to leave the tree
+        self._unsaved: dict[Id, None] = {}  # the places that the journal lacks
+        self._tops = _NO_TOPS  # by slot, as in the journal; NaN for no node
+        self._hashes = NO_SLOTS  # by slot: of the id
 
     @property
     def size(self) -> int:
-        return sum(report.size for report in self.reports.values())
+        return sum([report.size for report in self.reports.values()])
 
     def apply(self, summary: Summary) -> None:
         report = ReportRecord(summary.size, summary.resolution, summary.k, summary.more)
         lasting = report if report.size or report.more else None
-        self._journal[REPORT, *self._key, summary.shard] = lasting
-        self.load_report(summary.shard, lasting)
-        if summary.changes:
-            self._change(summary.changes)
+        if lasting != self.reports.get(summary.shard):
+            self.load_report(summary.shard, lasting)
+            if self._journal is not None:
+                self._journal[REPORT, *self._key, summary.shard] = lasting
+        for change in summary.changes:
+            self._change(*change)
+
+    def _change(
+        self, kind: int, id: str, point: bytes, score: float, data: bytes | None, time: float | None
+    ) -> None:
+        slot, outside = self.store.slots.get(id), self._outside
+        if not point and self._pending.get(id, slot) is None:
+            return  # a retired candidate that was dropped here
+        if kind != DATA and slot is not None and id not in outside and id not in self._pending:
+            self._leaving[id] = slot
+        if kind == RETIRED:
+            outside[id] = RETIRED
+        else:
+            self._note(id, outside.get(id, NODE) if kind == DATA else kind, data, time)
+        record = CandidateRecord(point, score) if point else None
+        if point or kind == GONE:
+            self._pending.pop(id, None)
+            self._pending[id] = record
+        if self._journal is not None:
+            self._unsaved[id] = None
+            if point or kind == GONE:
+                key = CANDIDATE, *self._key, id
+                self._journal.pop(key, None)  # keeps the order of arrival
+                self._journal[key] = record
+
+    def flush(self) -> None:
+        """Brings store and tree up to date."""
+        if not (self._pending or self._leaving):
+            return
+        store, pending, leaving = self.store, self._pending, [*self._leaving.values()]
+        self._pending, self._leaving = {}, {}
+        entering = [store.slots[id] for id in self._stage(pending) if id not in self._outside]
+        self.tree.update(np.array([~slot for slot in leaving] + entering, np.int64))
+        store.release()
+        if self._journal is not None:
+            self._tops = grown(self._tops, len(store.ages), np.nan)
+            for slot in leaving:
+                self._tops[slot] = np.nan
+            self._note_tops()
 
     def offers(self) -> Ints:
         """The candidates that are no nodes here: the shards' offers, and exact duplicates."""
-        offered = self.store.find(id for id, kind in self._outside.items() if kind == OFFER)
+        if self.tree.count == len(self.store.slots):
+            return NO_SLOTS
+        offered = self.store.find([id for id, kind in self._outside.items() if kind == OFFER])
         return np.concatenate([offered, self.tree.leaves()])
+
+    def layer_hash(self, level: float) -> int:
+        """Stands for the nodes of a layer, across restarts too."""
+        rows = self.tree.rows[: self.tree.count]
+        return int(self._hashes.take(rows["slot"]) @ (rows["top"] >= level))
 
     def prune(self, members: Collection[Id]) -> None:
         """Drops the retired candidates that are not among `members`."""
-        retired = [
-            id for id, kind in self._outside.items() if kind == RETIRED and id not in members
-        ]
-        if retired:
-            self._change([Change(GONE, cast(str, id)) for id in retired])
+        for id in [id for id, kind in self._outside.items() if kind == RETIRED]:
+            if id not in members:
+                self._change(*Change(GONE, cast(str, id)))
 
-    def _change(self, changes: list[Change]) -> None:
-        store, outside = self.store, self._outside
-        known = [change for change in changes if change.id in store.slots]
-        moved = {change.id: None for change in known if change.kind != DATA}
-        leaving = store.find(id for id in moved if id not in outside)
-        gone = [change.id for change in known if change.kind == GONE]
-        fresh = [change for change in changes if change.point]
-        store.stage(
-            gone + [change.id for change in fresh],
-            [False] * len(gone) + [True] * len(fresh),
-            to_matrix([change.point for change in fresh], store.dimension),
-            np.array([change.score for change in fresh]),
-        )
-        entering = store.find(change.id for change in fresh if change.kind == NODE)
-        self.tree.update(np.concatenate([~leaving, entering]))
-        store.release()
-        self._tops = grown(self._tops, len(store.ages), np.nan)
-        self._tops[leaving] = np.nan
-
-        for id in gone:
-            self._note(id, NODE, None)
-            self._journal[CANDIDATE, *self._key, id] = None
-            self._journal[PLACE, *self._key, id] = None
-        for kind, id, _, _, data in known:
-            if kind == RETIRED:
-                outside[id] = RETIRED
-            elif kind == DATA:
-                self._note(id, outside.get(id, NODE), data)
-        for kind, id, point, score, data in fresh:
-            self._note(id, kind, data)
-            self._journal.pop((CANDIDATE, *self._key, id), None)  # keeps the order of arrival
-            self._journal[CANDIDATE, *self._key, id] = CandidateRecord(point, score)
-        self._save_places(change.id for change in changes if change.id in store.slots)
-
-    def _save_places(self, ids: Iterable[Id]) -> None:
-        """Journals these candidates' places, and those of the nodes whose level has changed."""
-        nodes, tops = self.tree.nodes, self.tree.tops
-        risen = self.store.name(nodes[self._tops[nodes] != tops])
-        self._tops[nodes] = tops
-        for id in {*ids, *risen}:
-            top = float(self._tops[self.store.slots[id]])
-            place = PlaceRecord(self._outside.get(id, NODE), top, self.data.get(id))
+    def save(self) -> None:
+        """Journals the places that have changed."""
+        for id in self._unsaved:
+            assert self._journal is not None
+            place, waiting = None, id in self._pending
+            if not waiting or self._pending[cast(str, id)]:
+                kind, slot = self._outside.get(id, NODE), self.store.slots.get(id, -1)
+                top = self._tops.item(slot) if kind == NODE and not waiting else math.nan
+                place = PlaceRecord(kind, top, self.data.get(id), self.times.get(id))
+            elif id not in self.store.slots:
+                del self._pending[cast(str, id)]
             self._journal[PLACE, *self._key, id] = place
+        self._unsaved = {}
 
-    def _note(self, id: Id, kind: int, data: bytes | None) -> None:
+    def _stage(self, records: dict[str, CandidateRecord | None]) -> list[str]:
+        """Returns the ids that came."""
+        store, fresh = self.store, {id: record for id, record in records.items() if record}
+        points = to_matrix([record[0] for record in fresh.values()], store.dimension)
+        scores = np.array([record[1] for record in fresh.values()]) if self._scored else None
+        store.stage(records, map(bool, records.values()), points, scores)
+        self._hashes = hashes = grown(self._hashes, len(store.ages), 0)
+        for id in fresh:
+            hashes[store.slots[id]] = crc32(id.encode())
+        for id in records.keys() - fresh.keys() if self._unsaved else ():
+            if id in self._unsaved:
+                del self._unsaved[id]
+                cast(Journal, self._journal)[PLACE, *self._key, id] = None
+        return list(fresh)
+
+    def _note_tops(self) -> None:
+        rows = self.tree.rows[: self.tree.count]
+        nodes, tops = rows["slot"], rows["top"]
+        self._unsaved.update(dict.fromkeys(self.store.name(nodes[self._tops[nodes] != tops])))
+        self._tops[nodes] = tops
+
+    def _note(self, id: Id, kind: int, data: bytes | None, time: float | None) -> None:
         self._outside.pop(id, None)
         self.data.pop(id, None)
-        if kind != NODE:
+        self.times.pop(id, None)
+        if kind in (OFFER, RETIRED):
             self._outside[id] = kind
         if data is not None:
             self.data[id] = data
+        if time is not None:
+            self.times[id] = time
 
     def load_report(self, shard: int, values: Values | None) -> None:
         self.reports.pop(shard, None)
@@ -107,17 +162,18 @@ class Candidates:
             self.reports[shard] = ReportRecord(*values)
 
     def load_candidate(self, id: str, values: Values | None) -> None:
-        point, score = CandidateRecord(*values) if values else (None, 0.0)
-        points = to_matrix([point] if point else [], self.store.dimension)
-        self.store.stage([id], [bool(point)], points, np.array([score]))
-        self.store.release()
+        self._pending.pop(id, None)
+        if values:
+            self._pending[id] = CandidateRecord(*values)
 
     def resume(self, places: dict[str, PlaceRecord]) -> None:
         """Ends loading. Nodes that enter highest first get the levels that they had."""
+        ids, self._pending = self._stage(self._pending), {}
         self._tops = np.full(len(self.store.ages), np.nan)
-        for id, place in places.items():
-            self._note(id, place.kind, place.data)
-            self._tops[self.store.slots[id]] = place.top
-        slots = self.store.find(id for id in self.store.slots if id not in self._outside)
+        for id in ids:
+            kind, self._tops[self.store.slots[id]], data, time = places[id]
+            self._note(id, kind, data, time)
+        slots = self.store.find(id for id in ids if id not in self._outside)
         self.tree.update(slots[np.argsort(-self._tops[slots], kind="stable")])
-        self._save_places(())
+        self._note_tops()
+        self.save()

@@ -4,8 +4,10 @@ Every change to what it must remember goes into `journal`; `load` and `resume` r
 """
 
 import math
+import struct
 from collections.abc import Iterable
 from hashlib import blake2b
+from itertools import islice
 from typing import cast
 
 import msgpack
@@ -14,11 +16,13 @@ from connectors.messages.notification import Notification
 from ict import Selection
 from ict.engine import Options, Selector
 from stream.core.candidates import Candidates
-from stream.core.summary import Summary
+from stream.core.points import point_dimension
+from stream.core.summary import DATA, Summary
 from stream.state.codec import Entry, Journal, Values
 from stream.state.merger import CANDIDATE, POOL, REPORT, MergerCheckpoint, PlaceRecord, PoolRecord
 
-_SMALL = 200  # a pool with fewer candidates keeps no table, since there may be very many
+_SMALL = 200  # of the pools with fewer candidates there may be very many,
+_TABLES = 1024  # so only this many keep their table of distances
 _REPEAT = b"repeat"  # in place of a digest
 
 
@@ -26,84 +30,86 @@ class MergedPool:
     """One pool's candidates, and what its subscribers were last told."""
 
     __slots__ = (
-        *("by_dimension", "dimension", "figures", "layer_digest"),
+        *("by_dimension", "dimension", "figures", "held", "layer_digest"),
         *("selector", "seq", "set_digest", "time"),
     )
 
-    def __init__(self, options: Options, seq: int) -> None:
+    def __init__(self, options: Options, seq: int, time: float) -> None:
         self.by_dimension: dict[int, Candidates] = {}  # one entry, but for strays
         self.selector = Selector(options)
-        self.seq, self.dimension, self.time = seq, 0, 0.0
+        self.seq, self.dimension, self.time = seq, 0, time
         self.set_digest = self.layer_digest = b""  # the first covers the members' data too
         self.figures: tuple[int, float | None] | None = None  # pool size and bound
+        self.held = False  # a selection must wait for a shard's next summary
 
 
 class Merger:
-    def __init__(self, options: Options, only_changes: bool = False) -> None:
-        self._options, self._only_changes = options, only_changes
+    def __init__(self, options: Options, only_changes: bool = False, stored: bool = True) -> None:
+        self._options, self._only_changes, self._stored = options, only_changes, stored
+        self._dimension = options.dimension and point_dimension(options.metric, options.dimension)
         self.journal: Journal = {}
         self.pools: dict[str, MergedPool] = {}
-        self._emptied: dict[str, int] = {}  # the last `seq`, from which a pool would go on
-        self._due: dict[str, None] = {}
-        self._times: dict[str, float] = {}  # of the summaries since the last refresh
+        self.notices: list[str] = []
+        self.due: dict[str, None] = {}  # the pools that need a selection, longest waiting first
+        self._emptied: dict[str, tuple[int, float]] = {}  # `seq` and time, to go on from
+        self._unsaved: dict[str, None] = {}
+        self._tables: dict[Selector, None] = {}  # of small pools, least recently used first
         self._places: dict[tuple[str, int], dict[str, PlaceRecord]] = {}  # while loading
 
     def apply(self, summary: Summary) -> None:
         pool = summary.pool
         candidates = self._candidates(pool, summary.dimension)
+        merged = self.pools[pool]
+        if merged.held or len(merged.by_dimension) > 1 or _matters(summary, merged, candidates):
+            self.due[pool] = None
         candidates.apply(summary)
-        self._times[pool] = max(self._times.get(pool, -math.inf), summary.time)
-        if summary.changes or len(self.pools[pool].by_dimension) > 1 or not candidates.reports:
-            self._due[pool] = None
+        merged.time, self._unsaved[pool] = max(merged.time, summary.time), None
 
     def repeat(self, pool: str) -> None:
         """Has a pool's set published again, as the next in its sequence, if it has members."""
         if merged := self.pools.get(pool):
             merged.layer_digest = _REPEAT
-            self._due[pool] = None
+            self.due[pool] = self._unsaved[pool] = None
 
-    def refresh(self, final: bool = False) -> list[Notification]:
-        """Selects anew where candidates have changed. `final` also reports a new size or bound."""
-        for pool, time in self._times.items():
-            if time > -math.inf:
-                self.pools[pool].time = time
-        self._times.clear()
+    def refresh(self, final: bool = False, limit: int | None = None) -> list[Notification]:
+        """Selects anew in the pools that are due, or in the first `limit` of them.
+
+        `final` also reports a new size or bound.
+        """
         notifications = []
-        for pool in list(self.pools if final else self._due):
-            merged = self.pools[pool]
-            reports = [
-                report
-                for candidates in merged.by_dimension.values()
-                for report in candidates.reports.values()
-            ]
-            # Half a summary, or a shard that still keeps too few candidates for this k.
-            if not any(report.more or report.k < self._options.k for report in reports):
-                self._due.pop(pool, None)
-                if notification := self._select(pool, merged, final):
-                    notifications.append(notification)
-            self._save(pool, merged)
+        for pool in list(self.pools if final else islice(self.due, limit)):
+            self.due.pop(pool, None)
+            self._unsaved[pool] = None
+            if notification := self._select(pool, self.pools[pool], final):
+                notifications.append(notification)
+        for pool in self._unsaved:
+            self._save(pool, self.pools[pool])
+        self._unsaved = {}
         return notifications
 
     def _select(self, pool: str, merged: MergedPool, final: bool) -> Notification | None:
-        selector, by_dimension = merged.selector, merged.by_dimension
-        dimension = max(
-            by_dimension, key=lambda d: (by_dimension[d].size, d == merged.dimension, d)
-        )
-        merged.dimension = dimension
-        candidates = by_dimension[dimension]
-        resolution = max((report.resolution for report in candidates.reports.values()), default=0.0)
-        chosen = selector.select(candidates.tree, candidates.offers(), resolution)
-        if len(candidates.store) < _SMALL:
-            selector.table = None
+        merged.held, resolution = True, 0.0
+        candidates = self._leading(pool, merged)
+        for other in merged.by_dimension.values():
+            for report in other.reports.values():
+                # Half a summary, or a shard that still keeps too few candidates for this k.
+                if report.more or report.k < self._options.k:
+                    return None
+                if other is candidates and report.resolution > resolution:
+                    resolution = report.resolution
+        if not (chosen := self._choose(merged, candidates, resolution)):
+            return None
+        merged.held, merged.dimension = False, candidates.store.dimension
         items = {cast(str, id): candidates.data.get(id) for id in chosen.ids}
-        members = {*selector.members, *selector.plain}
-        for other in list(by_dimension):
-            by_dimension[other].prune(members)
-            if not by_dimension[other].reports:
-                del by_dimension[other]
-
         before = merged.set_digest, merged.layer_digest
-        merged.set_digest, merged.layer_digest = _digest(items), _digest(_layer(candidates, chosen))
+        merged.set_digest = blake2b(msgpack.packb(items), digest_size=16).digest()
+        merged.layer_digest = _layer(candidates, chosen)
+        for dimension, other in list(merged.by_dimension.items()):
+            other.prune([*chosen.ids, *merged.selector.plain])
+            if not other.reports:
+                other.save()
+                del merged.by_dimension[dimension]
+
         figures = candidates.size, chosen.upper_bound
         changed = merged.set_digest != before[0]
         moved = merged.layer_digest != before[1] or (final and figures != merged.figures)
@@ -123,36 +129,79 @@ class Merger:
             diversity=chosen.diversity,
             upper_bound=chosen.upper_bound,
             level=chosen.level,
-            pool_size=candidates.size,
+            pool_size=figures[0],
         )
 
+    def _leading(self, pool: str, merged: MergedPool) -> Candidates:
+        """The dimension that the option names, or that has the most items. A tie changes none."""
+        by_dimension = merged.by_dimension
+        if self._dimension:
+            leading = self._candidates(pool, self._dimension)
+        elif len(by_dimension) == 1:
+            return next(iter(by_dimension.values()))
+        else:
+            best = max(by_dimension, key=lambda d: (by_dimension[d].size, d == merged.dimension))
+            leading = by_dimension[best]
+        dimension = leading.store.dimension
+        if merged.dimension not in (0, dimension):
+            aside = sum(other.size for other in by_dimension.values() if other is not leading)
+            self.notices.append(
+                f"pool {pool!r} goes from dimension {merged.dimension} to {dimension}, "
+                f"and {aside} items of other dimensions are set aside"
+            )
+        return leading
+
+    def _choose(self, merged: MergedPool, candidates: Candidates, reach: float) -> Selection | None:
+        """`None` if the set would span more than the window, because one shard lags."""
+        selector, window = merged.selector, self._options.seconds
+        members, plain = selector.members, selector.plain
+        candidates.flush()
+        chosen = selector.select(candidates.tree, candidates.offers(), reach)
+        self._tables.pop(selector, None)
+        if len(candidates.store.slots) < _SMALL:
+            self._tables[selector] = None
+            if len(self._tables) > _TABLES:
+                oldest = next(iter(self._tables))
+                oldest.table = self._tables.pop(oldest)
+        times = [candidates.times[id] for id in chosen.ids if id in candidates.times]
+        if window and times and max(times) - min(times) > window:
+            selector.go_back(members, plain)
+            return None
+        return chosen
+
     def _save(self, pool: str, merged: MergedPool) -> None:
-        self.journal[POOL, pool] = PoolRecord(
-            seq=merged.seq,
-            dimension=merged.dimension,
-            time=merged.time,
-            set_digest=merged.set_digest,
-            layer_digest=merged.layer_digest,
-            members=merged.selector.members,
-            plain=merged.selector.plain,
-            due=pool in self._due,
-        )
+        if self._stored:
+            for candidates in merged.by_dimension.values():
+                candidates.save()
+            self.journal[POOL, pool] = PoolRecord(
+                seq=merged.seq,
+                dimension=merged.dimension,
+                time=merged.time,
+                set_digest=merged.set_digest,
+                layer_digest=merged.layer_digest,
+                members=merged.selector.members,
+                plain=merged.selector.plain,
+                due=merged.held or pool in self.due,
+            )
         if not merged.by_dimension:
             self._free(pool)
 
     def _free(self, pool: str) -> None:
-        if seq := self.pools.pop(pool).seq:
-            self._emptied[pool] = seq
+        merged = self.pools.pop(pool)
+        self._tables.pop(merged.selector, None)
+        if merged.seq:
+            self._emptied[pool] = merged.seq, merged.time
 
     def _merged(self, pool: str) -> MergedPool:
         if pool not in self.pools:
-            self.pools[pool] = MergedPool(self._options, self._emptied.pop(pool, 0))
+            self.pools[pool] = MergedPool(self._options, *self._emptied.pop(pool, (0, 0.0)))
         return self.pools[pool]
 
     def _candidates(self, pool: str, dimension: int) -> Candidates:
         by_dimension = self._merged(pool).by_dimension
         if dimension not in by_dimension:
-            by_dimension[dimension] = Candidates(self._options, pool, dimension, self.journal)
+            journal = self.journal if self._stored else None
+            by_dimension[dimension] = Candidates(self._options, pool, dimension, journal)
         return by_dimension[dimension]
 
     def load(self, entries: Iterable[Entry]) -> None:
@@ -176,38 +225,44 @@ class Merger:
         merged = self._merged(pool)
         merged.seq, merged.dimension, merged.time = record.seq, record.dimension, record.time
         merged.set_digest, merged.layer_digest = record.set_digest, record.layer_digest
-        merged.selector.members, merged.selector.plain = list(record.members), list(record.plain)
-        self._due.pop(pool, None)
+        merged.selector.go_back(list(record.members), list(record.plain))
+        self.due.pop(pool, None)
         if record.due:
-            self._due[pool] = None
+            self.due[pool] = None
 
     def checkpoint(self) -> MergerCheckpoint:
         o = self._options
-        return MergerCheckpoint(o.k, o.strategy, o.base, o.seed, o.tolerance, o.relevance)
+        return MergerCheckpoint(
+            o.k, o.strategy, o.base, o.seed, o.tolerance, o.relevance, o.dimension
+        )
 
     def resume(self, checkpoint: Values) -> None:
         """Ends loading. Only other options than the state's lead to a new selection."""
-        changed = checkpoint != self.checkpoint()
+        changed = MergerCheckpoint(*checkpoint) != self.checkpoint()
         for pool, merged in list(self.pools.items()):
-            if pool in self._due and not merged.by_dimension:
+            if pool in self.due and not merged.by_dimension:
                 self._candidates(pool, merged.dimension)
             for dimension, candidates in list(merged.by_dimension.items()):
                 candidates.resume(self._places.pop((pool, dimension), {}))
-                if not candidates.reports and pool not in self._due:
+                if not candidates.reports and pool not in self.due:
                     del merged.by_dimension[dimension]
             if not merged.by_dimension:
                 self._free(pool)
             elif changed:
-                self._due[pool] = None
+                self.due[pool] = None
         self._places.clear()
 
 
-def _layer(candidates: Candidates, chosen: Selection) -> object:
+def _matters(summary: Summary, merged: MergedPool, candidates: Candidates) -> bool:
+    """Whether a summary can change the notification. New data or times of others cannot."""
+    return not summary.size or any(
+        change.kind != DATA
+        or (change.id in merged.selector.members and change.data != candidates.data.get(change.id))
+        for change in summary.changes
+    )
+
+
+def _layer(candidates: Candidates, chosen: Selection) -> bytes:
     """The termination layer. The diversity stands for a member that has moved within it."""
-    tree = candidates.tree
-    nodes = tree.nodes[tree.tops >= (-math.inf if chosen.level is None else chosen.level)]
-    return chosen.level, sorted(candidates.store.name(nodes)), chosen.diversity
-
-
-def _digest(value: object) -> bytes:
-    return blake2b(msgpack.packb(value), digest_size=16).digest()
+    level = -math.inf if chosen.level is None else chosen.level
+    return struct.pack("<dqd", level, candidates.layer_hash(level), chosen.diversity or 0.0)

@@ -30,6 +30,20 @@ def to_points(metric: Metric, events: Sequence[Event]) -> list[Point | BadEvent 
     return points
 
 
+def same(metric: Metric, point: bytes, other: bytes, dimension: int) -> bool:
+    """A unit vector's last bits may differ with the machine or release that worked it out."""
+    if point == other:
+        return True
+    a, b = to_row(point, dimension), to_row(other, dimension)
+    rounding = 1e-6 if metric.name == "cosine" and a.itemsize == 4 else 0.0
+    return all((abs(a[:n] - b[:n]) <= rounding * abs(a[:n])).all() for n in (1, len(a)))
+
+
+def point_dimension(metric: Metric, dimension: int) -> int:
+    """That of the points whose vectors have this dimension."""
+    return int(metric.points(np.ones((1, dimension)))[0].shape[1])
+
+
 def to_row(point: bytes, dimension: int) -> Vectors:
     return np.frombuffer(point, f"<f{len(point) // dimension}")
 

@@ -1,125 +1,169 @@
 """A shard: the items whose ids hash to one partition. Events in, summaries out, and no I/O.
 
 Every change to what it must remember goes into `journal`; `load` and `resume` read that back.
+
+Each dimension is a world of its own, so an id may have a *version* in several. That way no vector
+of another dimension, a *stray*, can displace a good item, and no order of arrival can lock one out.
+The merger shows the dimension that has the most items.
 """
 
 import math
 import sys
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from connectors.messages.event import BadEvent, Event
-from ict.engine import Options, Store, TimeWindow
+from ict.engine import Expiry, Options, Verdict
+from stream.core.clock import ShardClock
 from stream.core.points import Point, to_points
 from stream.core.recent_removes import RecentRemoves
+from stream.core.segments import Segments
 from stream.core.shard_pool import Item, ShardPool
 from stream.core.summary import Summary
 from stream.state.codec import Entry, Journal, Values
-from stream.state.shard import ITEM, REMOVES, CandidateOptions, ItemRecord, Remove, ShardCheckpoint
+from stream.state.shard import (
+    DEAD,
+    ITEM,
+    REMOVES,
+    SEGMENT,
+    CandidateOptions,
+    ClockRecord,
+    Remove,
+    ShardCheckpoint,
+)
 
 MAX_POOLS = 200_000
-# A pool's dimension is that of its first few items that agree, so that a *stray*, a vector of
-# another dimension, cannot set it.
-_SETTLED = 3
+_ESTABLISHED = 4  # items of one dimension, from which on the others are reported as strays
+_BATCH = 4096  # items that wait for the tree, at most; more only take memory
 
 MessageRef = Any  # whatever tells the caller which message it was; msgpack must be able to hold it
-Rejection = tuple[MessageRef, BadEvent]
-
-# For the records that every event makes: a named tuple's own constructor is a Python function.
-_record = tuple.__new__
+Stray = tuple[MessageRef, BadEvent]
 
 
 class Shard:
-    def __init__(self, options: Options, number: int = 0, shards: int = 1) -> None:
-        self._options, self._number = options, number
+    def __init__(
+        self, options: Options, number: int = 0, shards: int = 1, stored: bool = True
+    ) -> None:
+        """A shard that is not `stored` keeps no items in its journal, and has no clock."""
+        self._options, self._number, self._seconds = options, number, options.seconds
         self._candidate_options = CandidateOptions(
             options.k, options.nodes, options.relevance > 0, options.strategy == "stable"
         )
         self._newest = options.newest and math.ceil(options.newest / shards)
-        self.window = TimeWindow(options.seconds) if options.seconds else None
+        self._expiry = Expiry[Item](self._seconds) if self._seconds else None
+        self.clock = ShardClock(self._seconds, number, shards) if self._seconds and stored else None
         self.journal: Journal = {}
+        self._segments = Segments(self.journal) if stored else None
         self.recent_removes = RecentRemoves(self.journal)
-        self.items: dict[str, Item] = {}
-        self.pools: dict[str, dict[int, ShardPool]] = {}  # by dimension: one, but for strays
+        self._items: dict[int, dict[str, Item]] = {}  # by dimension
+        self.pools: dict[str, dict[int, ShardPool]] = {}  # likewise
         self.outcomes = Counter[str]()
-        self.nodes = 0
-        self._touched: dict[ShardPool, int] = {}  # with its nodes at the last summary
-        self._rejections: list[Rejection] = []
+        self.nodes = self._serial = 0
+        self.touched: dict[ShardPool, None] = {}  # since the last summaries
+        self._unsettled: dict[str, None] = {}  # the pools that `strays` must look at
+
+    def __len__(self) -> int:
+        return sum(map(len, self._items.values()))
 
     def apply(
-        self,
-        events: Sequence[Event],
-        origins: Iterable[str],
-        message_at: Callable[[int], MessageRef],
-    ) -> list[Rejection]:
-        """Takes events in order, and returns those that it refuses, which change nothing.
+        self, events: Sequence[Event], origin: str, message_at: Callable[[int], MessageRef]
+    ) -> dict[int, BadEvent]:
+        """Takes events in order. Returns the refused ones by position, and those change nothing.
 
-        An origin names the partition that an event came by; it is empty if there is only one log.
+        `origin` names the partition that they came by; it is empty if there is only one log.
         `message_at` gives the reference to an event's message, by the event's position.
         """
-        points = to_points(self._options.metric, events)
-        for at, (event, origin, point) in enumerate(zip(events, origins, points, strict=False)):
+        refused, points = {}, to_points(self._options.metric, events)
+        for at, (event, point) in enumerate(zip(events, points, strict=True)):
             try:
                 if isinstance(point, BadEvent):
                     raise point
-                if origin and self._outdated(event, origin):
+                versions = self.versions(event.id)
+                if origin and self._outdated(event, origin, versions):
                     self.outcomes["outdated"] += 1
                 elif event.op == "remove":
-                    self._remove(event, origin)
-                else:
-                    shard_pool = self._add(event, origin, point)
-                    if shard_pool.unsettled or shard_pool.size == 1:
-                        self._note_unsettled(shard_pool, event.id, message_at(at))
+                    self._remove(event, origin, versions)
+                elif not point:
+                    self._update(event, origin, versions)
+                elif unsure := self._add(event, origin, point, versions):
+                    unsure.unsettled[event.id] = message_at(at)
+                    self._unsettled[unsure.pool] = None
             except BadEvent as error:
-                self._rejections.append((message_at(at), error))
-        for shard_pool in self._touched:
-            shard_pool.flush()
-        rejections, self._rejections = self._rejections, []
-        return rejections
+                refused[at] = error
+        if not self._segments:
+            for shard_pool in self.touched:
+                if len(shard_pool.pending) >= _BATCH:
+                    shard_pool.flush()
+        return refused
 
-    def settle(self, pool: str, dimension: int) -> list[Rejection]:
-        """Refuses a pool's unsettled items of any other dimension."""
-        rejections = []
-        for shard_pool in list(self.pools.get(pool, {}).values()):
-            for id, message in list(shard_pool.unsettled.items()):
-                if shard_pool.dimension == dimension:
-                    shard_pool.set_unsettled(id, None)
-                else:
-                    rejections.append((message, _mismatch(pool, shard_pool.dimension, dimension)))
-                    self._drop(id)
-        return rejections
+    def versions(self, id: str) -> list[Item]:
+        return [items[id] for items in self._items.values() if id in items]
 
-    def store(self, pool: str) -> Store:
-        """A pool's items, without the strays of another dimension."""
-        return max(self.pools[pool].values(), key=lambda one: one.size).engine.store
+    def leading(self, pool: str) -> ShardPool:
+        """A pool's items of the dimension that has the most here; of equals, the earliest."""
+        return max(self.pools[pool].values(), key=lambda one: len(one.items))
+
+    def retime(self, verdicts: Iterable[Verdict]) -> list[Verdict]:
+        """Gives items the times that count. Returns the verdicts that newly doubt an item."""
+        doubts = []
+        for id, claimed, time in verdicts:
+            for old in self.versions(id):
+                if old.ts == claimed and old.time != time:
+                    home, fields = old.shard_pool, (old.origin, old.score, old.data)
+                    new = Item(id, home, claimed, time, *fields, home.point(old))
+                    self._drop(old)
+                    self._put(new)
+                    doubts += [(id, claimed, time)] if old.time == claimed else []
+        return doubts
+
+    def expire(self, now: float) -> None:
+        for item in self._expiry.expired(now) if self._expiry else ():
+            self._drop(item)
+            self.outcomes["expired"] += 1
+
+    def strays(self, dimensions: dict[str, int] | None = None) -> list[Stray]:
+        """The items that are newly known to be strays, by this shard's count or by `dimensions`."""
+        found = []
+        for pool in self.pools.keys() & dimensions if dimensions else self._unsettled:
+            if pool not in self.pools:
+                continue
+            leading = self.leading(pool)
+            dimension = dimensions[pool] if dimensions else leading.dimension
+            if dimensions or len(leading.items) >= _ESTABLISHED:
+                for one in self.pools[pool].values():
+                    if one.dimension != dimension:
+                        error = _stray(pool, one.dimension, dimension)
+                        found += [(message, error) for message in one.unsettled.values()]
+                    one.unsettled, self.touched[one] = {}, None
+        self._unsettled = {}
+        return found
 
     def summarise(self, now: float = -math.inf) -> list[Summary]:
-        """Expires items, by `now` if that is later than the clock, and tells what has changed."""
-        if self.window:
-            now = max(now, self.window.now)
-            for id in self.window.expired(now):
-                self._drop(str(id))
-                self.outcomes["expired"] += 1
-        summaries = []
-        for shard_pool, nodes in self._touched.items():
-            shard_pool.flush()
-            tree, pool, dimension = shard_pool.engine.tree, shard_pool.pool, shard_pool.dimension
-            self.nodes += tree.count - nodes
-            time, shard_pool.time = now if now > -math.inf else shard_pool.time, -math.inf
-            if (changes := shard_pool.changes(self.items)) is not None:
-                sizes = shard_pool.size, tree.reach, self._options.k
-                summaries.append(Summary(pool, dimension, self._number, *sizes, time, changes))
-            if not shard_pool.size:
-                self._free(shard_pool)
-        waiting = [one for one in self._touched if one.size and one.engine.tree.backlog.waiting]
-        self._touched = {one: one.engine.tree.count for one in waiting}  # to catch up next time
+        """What has changed. The summaries' time is `now`, or else that of a pool's latest event."""
+        if self._segments:
+            self._segments.save()
+        summaries, touched, self.touched, k = [], self.touched, {}, self._options.k
+        for one in touched:
+            self.nodes -= one.nodes
+            time, one.time = now if now > -math.inf else one.time, -math.inf
+            if (changes := one.changes()) is not None:
+                sizes = len(one.items), one.reach, k
+                summaries.append(
+                    Summary(one.pool, one.dimension, self._number, *sizes, time, changes)
+                )
+            self.nodes += one.nodes
+            if not one.items:
+                self._free(one)
+            elif one.engine and one.engine.tree.backlog.waiting:
+                self.touched[one] = None  # to catch up next time
+        self._items = {dimension: items for dimension, items in self._items.items() if items}
         self.recent_removes.save()
         return summaries
 
-    def _outdated(self, event: Event, origin: str) -> bool:
+    def _outdated(self, event: Event, origin: str, versions: list[Item]) -> bool:
         """Within a partition the log's order decides; across them the time, and then a remove."""
-        item = self.items.get(event.id)
+        item = max(versions, key=lambda one: one.ts) if versions else None
         last = item or self.recent_removes.find(event.id)
         if not last or last.origin == origin:
             return False
@@ -127,115 +171,99 @@ class Shard:
             return (event.ts or 0.0) < last.ts
         return event.op != "remove" and (not item or origin < item.origin)
 
-    def _remove(self, event: Event, origin: str) -> None:
+    def _remove(self, event: Event, origin: str, versions: list[Item]) -> None:
         ts = event.ts or 0.0
-        if self.window and event.ts is not None:
-            self.window.observe(event.id, event.ts, origin)
-        if event.id in self.items:
-            shard_pool = self._drop(event.id)
-            if ts > shard_pool.time:
-                shard_pool.time = ts
-            self.outcomes["removed"] += 1
-        else:
-            self.outcomes["unknown"] += 1
-            if not self.recent_removes.find(event.id):
-                self.recent_removes.hold()  # its add may be on its way
+        for item in versions:
+            self._drop(item)
+            if ts > item.shard_pool.time and not event.stamped:
+                item.shard_pool.time = ts
+        self.outcomes["removed" if versions else "unknown"] += 1
+        if not versions and not self.recent_removes.find(event.id):
+            self.recent_removes.hold()  # its add may be on its way
         if origin:
-            self.recent_removes.add(_record(Remove, (event.id, ts, origin)))
+            self.recent_removes.add(Remove(event.id, ts, origin))
 
-    def _add(self, event: Event, origin: str, given: Point | None) -> ShardPool:
-        id, ts, score, old = event.id, event.ts or 0.0, event.score or 0.0, self.items.get(event.id)
-        if self.window and event.ts is None:
+    def _update(self, event: Event, origin: str, versions: list[Item]) -> None:
+        # Whether an item had expired by then must not depend on when the last refresh was.
+        cutoff = (event.ts or 0.0) - self._seconds if self._seconds else -math.inf
+        points = [
+            (old.shard_pool.dimension, old.shard_pool.point(old))
+            for old in versions
+            if old.time > cutoff
+        ]
+        if not points:
+            text = f"an update without a vector, and no item {event.id!r} to keep one"
+            raise BadEvent("vector", text)
+        for point in points:
+            self._add(event, origin, point, [v for v in versions if _dimension(v) == point[0]])
+
+    def _add(
+        self, event: Event, origin: str, point: Point, versions: list[Item]
+    ) -> ShardPool | None:
+        """Returns where the item went if it may yet prove a stray."""
+        pool, ts, dimension = event.pool, event.ts or 0.0, point[0]
+        if self._expiry and event.ts is None:
             raise BadEvent("time", "no time, which the window needs; see --time-field")
-        if given:
-            dimension, point = given
-        elif old:
-            dimension, point = old.shard_pool.dimension, self._point(id)
-        else:
-            raise BadEvent("vector", f"an update without a vector, and no item {id!r} to keep one")
-        by_dimension = self.pools.get(event.pool)
-        shard_pool = by_dimension.get(dimension) if by_dimension else None
-        if not (shard_pool and shard_pool.size):
-            shard_pool = self._open(event.pool, dimension)
-        if shard_pool not in self._touched:
-            self._touch(shard_pool)
-
-        if (
-            old
-            and old.shard_pool is shard_pool
-            and shard_pool.same(point, self._point(id))
-            and (old.score == score or not self._options.relevance)
-        ):  # leaves the tree alone, so that sending an item again notifies nobody
-            if old.data != event.data:
-                shard_pool.revise(id)
-        else:
-            if old:
-                self._drop(id)
-            shard_pool.add(id, point, score)
-        self.items[id] = Item(shard_pool, ts, origin, score, event.data)
-        key, fields = (ITEM, id), (event.pool, dimension, ts, origin, score, event.data, point)
-        self.journal.pop(key, None)  # so that the records stand in order of arrival
-        self.journal[key] = _record(ItemRecord, fields)
-        self.outcomes["replaced" if old else "added"] += 1
-        if ts > shard_pool.time:
-            shard_pool.time = ts
-        if self.window:
-            self.window.observe(id, ts, origin)
-            self.window.put(id, ts)
-        elif self._newest:
-            self._arrive(shard_pool, id)
-        return shard_pool
-
-    def _arrive(self, shard_pool: ShardPool, id: str) -> None:
-        shard_pool.arrivals[id] = None
-        shard_pool.arrivals.move_to_end(id)
-        if len(shard_pool.arrivals) > (self._newest or 0):
-            self._drop(next(iter(shard_pool.arrivals)))
-            self.outcomes["expired"] += 1
-
-    def _note_unsettled(self, shard_pool: ShardPool, id: str, message: MessageRef) -> None:
-        """Keeps an item's message in case it is a stray, until enough items agree."""
-        shard_pool.set_unsettled(id, message)
-        if shard_pool.size >= _SETTLED:
-            self._rejections += self.settle(shard_pool.pool, shard_pool.dimension)
-
-    def _point(self, id: str) -> bytes:
-        written = self.journal.get((ITEM, id))
-        if isinstance(written, ItemRecord):
-            return written.point
-        return self.items[id].shard_pool.point(id)
-
-    def _drop(self, id: str) -> ShardPool:
-        shard_pool = self.items.pop(id).shard_pool
-        if shard_pool not in self._touched:
-            self._touch(shard_pool)
-        shard_pool.remove(id)
-        self.journal[ITEM, id] = None
-        if self.window:
-            self.window.drop(id)
-        return shard_pool
-
-    def _touch(self, shard_pool: ShardPool) -> None:
-        self._touched[shard_pool] = shard_pool.engine.tree.count
-
-    def _open(self, pool: str, dimension: int) -> ShardPool:
-        """Where the first item of a pool and dimension goes."""
-        by_dimension = self.pools.get(pool, {})
-        for other in by_dimension.values():
-            if other.size and not other.unsettled:
-                raise _mismatch(pool, dimension, other.dimension)
-        if not by_dimension and len(self.pools) >= MAX_POOLS:
+        if pool not in self.pools and len(self.pools) >= MAX_POOLS:
             raise BadEvent("limit", f"pool {pool!r} is one more than the limit of {MAX_POOLS}")
-        return self._shard_pool(pool, dimension)
+        home, decided = self._shard_pool(pool, dimension), self._options.dimension
+        for old in versions:
+            moves = old.shard_pool.pool != pool and home is self.leading(pool)
+            if moves or decided or _dimension(old) == dimension:
+                self._drop(old)
+        item = Item(event.id, home, ts, ts, origin, event.score or 0.0, event.data, point[1])
+        self._put(item)
+        self.outcomes["replaced" if versions else "added"] += 1
+        if ts > home.time:
+            home.time = ts
+        if self._newest:
+            item.serial = self._serial = self._serial + 1
+            self._keep_newest(home, self._newest)
+        unsure = home.unsettled or len(home.items) == 1 or len(self.pools[pool]) > 1
+        return home if unsure and not decided else None
+
+    def _keep_newest(self, home: ShardPool, count: int) -> None:
+        """Strays push out no item. But a full window of one dimension outdates all before it."""
+        while len(home.items) > count:
+            self._drop(next(iter(home.items.values())))
+            self.outcomes["expired"] += 1
+        if len(self.pools[home.pool]) > 1 and len(home.items) == count:
+            first = next(iter(home.items.values())).serial
+            for other in self.pools[home.pool].values():
+                while other.items and (item := next(iter(other.items.values()))).serial < first:
+                    self._drop(item)
+                    self.outcomes["expired"] += 1
+
+    def _put(self, item: Item) -> None:
+        id, home = item.id, item.shard_pool
+        self._items[home.dimension][id] = home.items[id] = item
+        home.pending[id] = home.pending.pop(id, None)
+        self.touched[home] = None
+        if self._segments:
+            self._segments.new[item] = None
+        if self._expiry:
+            self._expiry.put(item, item.ts, item.time)
+
+    def _drop(self, item: Item) -> None:
+        id, home = item.id, item.shard_pool
+        del self._items[home.dimension][id], home.items[id]
+        home.pending.setdefault(id, item)
+        self.touched[home] = None
+        if home.unsettled:
+            home.unsettled.pop(id, None)
+        if self._segments:
+            self._segments.drop(item)
+        if self._expiry:
+            self._expiry.drop(item)
 
     def _shard_pool(self, pool: str, dimension: int) -> ShardPool:
-        by_dimension = self.pools.setdefault(pool, {})
-        if dimension not in by_dimension:
-            by_dimension[dimension] = ShardPool(self._options, pool, dimension, self.journal)
-        return by_dimension[dimension]
-
-    def _shard_pools(self) -> list[ShardPool]:
-        return [one for by_dimension in self.pools.values() for one in by_dimension.values()]
+        try:
+            return self.pools[pool][dimension]
+        except KeyError:
+            made = ShardPool(self._options, pool, dimension, self.journal)
+            self.pools.setdefault(pool, {})[dimension] = made
+            self._items.setdefault(dimension, {})
+            return made
 
     def _free(self, shard_pool: ShardPool) -> None:
         del self.pools[shard_pool.pool][shard_pool.dimension]
@@ -243,54 +271,72 @@ class Shard:
             del self.pools[shard_pool.pool]
 
     def load(self, entries: Iterable[Entry]) -> None:
-        """Takes a stretch of the journal. Memory follows the items that live at that point."""
-        loaded = set()
+        """Takes a stretch of the journal."""
+        assert self._segments
         for key, values in entries:
-            if key[0] == ITEM:
-                id = key[1]
-                if old := self.items.pop(id, None):
-                    old.shard_pool.load_item(id, None)
-                    loaded.add(old.shard_pool)
-                if values:
-                    record = ItemRecord(*values)
-                    shard_pool = self._shard_pool(record.pool, record.dimension)
-                    origin = sys.intern(record.origin)
-                    self.items[id] = Item(shard_pool, record.ts, origin, record.score, record.data)
-                    shard_pool.load_item(id, record.point, record.score)
-                    loaded.add(shard_pool)
+            if key[0] in (SEGMENT, DEAD, ITEM):
+                self._segments.load(key[0], key[1], values)
             elif key[0] == REMOVES:
                 self.recent_removes.load(key[1], values)
             else:
                 self._shard_pool(key[1], key[2]).load(key[0], key[3] if key[3:] else None, values)
-        for shard_pool in loaded:
-            shard_pool.flush_loaded()
 
     def checkpoint(self) -> ShardCheckpoint:
-        clock = self.window.save() if self.window else None
-        removes = self.recent_removes
-        return ShardCheckpoint(self._candidate_options, clock, removes.held, removes.released)
+        removes, clock = self.recent_removes, self.clock.save() if self.clock else None
+        return ShardCheckpoint(self._candidate_options, None, removes.held, removes.released, clock)
 
     def resume(self, checkpoint: Values) -> None:
         """Ends loading. The state may have been written under other options."""
         saved = ShardCheckpoint(*checkpoint)
         self.recent_removes.held, self.recent_removes.released = saved.held, saved.released
+        self._restore_items()
         changed = saved.options != self._candidate_options
-        for shard_pool in self._shard_pools():
-            shard_pool.resume(changed)
-            self.nodes += shard_pool.engine.tree.count
-            if not shard_pool.size:
-                self._free(shard_pool)
-            elif changed:
-                self._touch(shard_pool)
-        if self.window:
-            self.window.restore(saved.clock, {id: item.ts for id, item in self.items.items()})
-        elif self._newest:
-            for shard_pool in self._shard_pools():
-                shard_pool.arrivals.update(dict.fromkeys(map(str, shard_pool.engine.store.slots)))
-                while shard_pool.size > self._newest:
-                    self._drop(next(iter(shard_pool.arrivals)))
+        for one in [one for by_dimension in self.pools.values() for one in by_dimension.values()]:
+            one.resume(changed)
+            self.nodes += one.nodes
+            untimed = self.clock and not saved.clock
+            if untimed:
+                one.send_times()
+            if changed or untimed or not one.items:
+                self.touched[one] = None
+            if one.unsettled:
+                self._unsettled[one.pool] = None
+            if self._newest:
+                self._keep_newest(one, self._newest)
+        if self.clock and saved.clock:
+            self.clock.restore(ClockRecord(*saved.clock))
+        elif self.clock:
+            items = (item for items in self._items.values() for item in items.values())
+            seen = sorted((0.0, item.ts, item.id) for item in items)
+            latest = saved.first_clock[0] if saved.first_clock else -math.inf
+            self.retime(self.clock.start(latest, seen))
+
+    def _restore_items(self) -> None:
+        assert self._segments
+        batch, count = defaultdict[ShardPool, list[Item]](list), 0
+        for segment, rows in self._segments.restored():
+            for row, (pool, dimension, ts, origin, score, data, point, id, time) in rows:
+                home, time = self._shard_pool(pool, dimension), ts if time is None else time
+                item = Item(id, home, ts, time, sys.intern(origin), score or 0.0, data, point)
+                self._items[dimension][id] = item
+                self._segments.keep(item, segment, row)
+                batch[home].append(item)
+                if self._expiry:
+                    self._expiry.put(item, ts, time)
+                elif self._newest:
+                    item.serial = self._serial = self._serial + 1
+            if (count := count + len(rows)) >= _BATCH:
+                while batch:
+                    ShardPool.load_items(*batch.popitem())
+                count = 0
+        for home, items in batch.items():
+            home.load_items(items)
 
 
-def _mismatch(pool: str, found: int, wanted: int) -> BadEvent:
+def _dimension(item: Item) -> int:
+    return item.shard_pool.dimension
+
+
+def _stray(pool: str, found: int, wanted: int) -> BadEvent:
     text = f"the vector has dimension {found}, but pool {pool!r} has {wanted}"
-    return BadEvent("dimension", text)
+    return BadEvent("dimension", f"{text}; the item is set aside unless that changes")

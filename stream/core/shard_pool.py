@@ -1,14 +1,19 @@
-"""The items of one pool that one shard holds: their tree, and what the merger has been told."""
+"""The items of one pool and dimension that one shard holds, and what the merger has been told.
 
+A *small* pool has no tree, since every item would be a node: the merger hears of them all.
+"""
+
+import math
 from collections import OrderedDict
-from collections.abc import Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import repeat
 from typing import Any, cast
 
 import numpy as np
 
 from ict.engine import Floats, Ints, Options, Pool, Vectors
-from stream.core.points import to_matrix, to_row
+from stream.core.points import same, to_matrix
 from stream.core.summary import DATA, GONE, NODE, OFFER, RETIRED, Change
 from stream.state.codec import Journal, Values
 from stream.state.shard import (
@@ -20,162 +25,225 @@ from stream.state.shard import (
     UnsettledRecord,
 )
 
+_UNTOLD = -1  # a mark that makes a candidate be sent again
 
-@dataclass(slots=True)
+
+@dataclass(slots=True, eq=False)
 class Item:
-    """What a shard keeps of an item, besides the point that is in the tree."""
-
+    id: str
     shard_pool: "ShardPool"
-    ts: float
+    ts: float  # as its event claims
+    time: float  # that counts for the window
     origin: str
     score: float
     data: bytes | None
+    point: bytes | None  # until the tree has it
+    serial: int = 0  # of its arrival, under a window that counts items
+    segment: Any = None  # with `row`, its place in the state topic
+    row: int = 0
 
 
 class ShardPool:
-    """Adds and removes queue up until `flush`, since the tree is fastest in batches."""
+    """Changes wait until `flush`, and only their net effect counts.
+
+    So an item that is sent again, or that comes and goes within a batch, disturbs nothing.
+    """
 
     __slots__ = (
-        *("_candidates", "_gone", "_journal", "_queue", "_reported", "_retired", "_revised"),
-        *("arrivals", "dimension", "engine", "pool", "size", "time", "unsettled"),
+        *("_changes", "_journal", "_marks", "_options", "_reported", "_retired", "_saved"),
+        *("_stirred", "dimension", "engine", "items", "nodes", "pending", "pool", "time"),
+        "unsettled",
     )
 
     def __init__(self, options: Options, pool: str, dimension: int, journal: Journal) -> None:
-        self.pool, self.dimension, self._journal = pool, dimension, journal
-        self.engine = Pool(options, dimension)
-        self.size = 0
-        self.time = -np.inf  # of the latest event since the last summary
-        self.arrivals = OrderedDict[str, None]()  # under a window that counts items
-        self.unsettled: dict[str, Any] = {}  # id: its message, until the dimension is settled
-        self._queue: list[tuple[str, bytes | None, float]] = []
-        self._candidates: dict[str, int] = {}  # NODE or OFFER, as the merger has them
+        self._options, self.pool, self.dimension, self._journal = options, pool, dimension, journal
+        # Oldest first. A plain dict finds its first entry slowly after many deletions.
+        self.items: dict[str, Item] = OrderedDict() if (options.newest or 0) > 1000 else {}
+        self.pending: dict[str, Item | None] = {}  # the changed ids, with the item they had
+        self.engine: Pool | None = None
+        self.nodes = 0  # at the last summary
+        self.time = -math.inf  # of the latest event since then
+        self.unsettled: dict[str, Any] = {}  # id: its message, while it may prove a stray
+        self._saved: dict[str, Any] = {}  # those that the journal has
+        self._marks: dict[str, int] = {}  # NODE or OFFER, as the merger has them
         self._retired: dict[str, None] = {}  # former candidates, which may still be members
-        self._gone: list[str] = []
-        self._revised: dict[str, None] = {}
+        self._changes: list[Change] = []
+        self._stirred = False  # the tree has changed since the marks did
         self._reported: tuple[int, float, float] | None = 0, 0.0, 0.0  # size, resolution, reach
 
-    def add(self, id: str, point: bytes, score: float) -> None:
-        self._queue.append((id, point, score))
-        self.size += 1
+    @property
+    def reach(self) -> float:
+        return self.engine.tree.reach if self.engine else 0.0
 
-    def remove(self, id: str) -> None:
-        self._queue.append((id, None, 0.0))
-        self.size -= 1
-        if id in self._candidates or id in self._retired:
-            self._gone.append(id)
-            self._mark(id, None)
-        if self.unsettled:
-            self.set_unsettled(id, None)
-        if self.arrivals:
-            del self.arrivals[id]
+    def point(self, item: Item) -> bytes:
+        if item.point:
+            return item.point
+        store = cast(Pool, self.engine).store
+        return store.vectors(store.find([item.id])).tobytes()
 
-    def revise(self, id: str) -> None:
-        """Notes that an item has new data."""
-        self._revised[id] = None
-
-    def set_unsettled(self, id: str, message: Any) -> None:
-        """Keeps the message of an item that may yet be refused, or with `None` drops it."""
-        record = message and UnsettledRecord(message)
-        self._journal[UNSETTLED, self.pool, self.dimension, id] = record
-        self._set(self.unsettled, id, message)
-
-    def point(self, id: str) -> bytes:
-        """Of an item that has no queued change."""
-        store = self.engine.store
-        return store.vectors(store.find([id])).tobytes()
-
-    def same(self, point: bytes, other: bytes) -> bool:
-        """A unit vector's last bits may differ with the machine or release that worked it out."""
-        if point == other:
-            return True
-        a, b = to_row(point, self.dimension), to_row(other, self.dimension)
-        rounding = 1e-6 if self.engine.store.metric.name == "cosine" and a.itemsize == 4 else 0.0
-        return all((abs(a[:n] - b[:n]) <= rounding * abs(a[:n])).all() for n in (1, len(a)))
+    def vectors(self) -> Vectors:
+        """The points of all items, oldest first, just after a summary."""
+        if self.engine:
+            return self.engine.store.vectors(self.engine.store.find(self.items))
+        return to_matrix([self.point(item) for item in self.items.values()], self.dimension)
 
     def flush(self) -> None:
-        if self._queue:
-            self.engine.apply(*self._dequeue())
+        """Hands the net changes to the tree, or in a small pool straight to the next summary."""
+        if not self.engine and len(self.items) > (self._options.nodes or math.inf):
+            self._grow()
+        pending, self.pending = self.pending, {}
+        engine, items, changes = self.engine, self.items, self._changes
+        ids, adds, entering = [], [], []
+        for id, old in pending.items():
+            new = items.get(id)
+            if old:
+                told = not engine or id in self._marks or id in self._retired
+                if new and self._same(old, new):
+                    new.point = old.point
+                    if told and (new.data, self._time(new)) != (old.data, self._time(old)):
+                        changes.append(Change(DATA, id, b"", 0.0, new.data, self._time(new)))
+                    continue
+                if told:
+                    changes.append(Change(GONE, id))
+                    self._mark(id, None)
+            if old or new:
+                ids.append(id)
+                adds.append(new is not None)
+                if new:
+                    entering.append(new)
+        if not engine:
+            changes += [self._tell(NODE, item) for item in entering]
+        elif ids:
+            engine.apply(ids, adds, *self._hand_over(entering))
+            self._stirred = True
 
-    def changes(self, items: Mapping[str, Item]) -> list[Change] | None:
+    def changes(self) -> list[Change] | None:
         """What the merger has yet to hear; `None` if not even size or resolution is new."""
-        tree = self.engine.tree
-        slots = np.concatenate([self.engine.offers(), tree.nodes])
+        self.flush()
+        if self.engine and 2 * len(self.items) <= (self._options.nodes or math.inf):
+            self._shrink()
+        size = self.nodes = len(self.items)
+        resolution, before = 0.0, self._reported
+        if self.engine:
+            tree = self.engine.tree
+            if self._stirred or tree.backlog.waiting:
+                self._compare_candidates(self.engine)
+            resolution, self.nodes = tree.resolution, tree.count
+        if not before or before[1] != resolution:
+            record = ResolutionRecord(resolution) if resolution else None
+            self._journal[RESOLUTION, self.pool, self.dimension] = record
+        if self.unsettled != self._saved:
+            self._save_unsettled()
+        changes, self._changes, self._reported = self._changes, [], (size, resolution, self.reach)
+        return changes if changes or before != self._reported else None
+
+    def _compare_candidates(self, engine: Pool) -> None:
+        offers, nodes = engine.offers(), engine.tree.nodes
         # The merger takes the order in which it hears of candidates for their age.
-        now = dict.fromkeys(self._names(self.engine.store.by_age(slots)), OFFER)
-        now |= dict.fromkeys(self._names(tree.nodes), NODE)
-        changes = [Change(GONE, id) for id in self._gone]
-        changes += [
-            Change(DATA, id, data=items[id].data)
-            for id in self._revised
-            if id in self._candidates or id in self._retired
-        ]
-        marks = [Change(RETIRED, id) for id in self._candidates if id not in now]
-        marks += [
-            Change(kind, id, self.point(id), items[id].score, items[id].data)
-            for id, kind in now.items()
-            if self._candidates.get(id) != kind
-        ]
+        now = dict.fromkeys(self._names(engine.store.by_age(np.append(offers, nodes))), OFFER)
+        now |= dict.fromkeys(self._names(nodes), NODE)
+        marks = [Change(RETIRED, id) for id in self._marks if id not in now]
+        told = self._marks.get
+        marks += [self._tell(kind, self.items[id]) for id, kind in now.items() if told(id) != kind]
         for change in marks:
             self._mark(change.id, change.kind)
-        self._gone, self._revised = [], {}
+        self._changes, self._stirred = self._changes + marks, False
 
-        before, self._reported = self._reported, (self.size, tree.resolution, tree.reach)
-        if not before or before[1] != tree.resolution:
-            record = ResolutionRecord(tree.resolution) if tree.resolution else None
-            self._journal[RESOLUTION, self.pool, self.dimension] = record
-        return changes + marks if changes or marks or before != self._reported else None
+    def _grow(self) -> None:
+        """Builds the tree from the items that the merger knows."""
+        known = [item for id, item in self.items.items() if id not in self.pending]
+        known[:0] = filter(None, self.pending.values())
+        self.engine, self._stirred = Pool(self._options, self.dimension), True
+        if known:
+            self.engine.apply([item.id for item in known], repeat(True), *self._hand_over(known))
+        for item in known:
+            self._mark(item.id, NODE)
+
+    def _shrink(self) -> None:
+        for item in self.items.values():
+            item.point = self.point(item)
+            if self._marks.get(item.id) != NODE:
+                self._changes.append(self._tell(NODE, item))
+            self._mark(item.id, None)
+        self.engine = None
+
+    def _same(self, old: Item, new: Item) -> bool:
+        scored = self._options.relevance and old.score != new.score
+        metric = self._options.metric
+        return not scored and same(metric, self.point(old), self.point(new), self.dimension)
+
+    def _hand_over(self, items: list[Item]) -> tuple[Vectors, Floats | float]:
+        """The points and scores of items that go into the store."""
+        points = to_matrix(cast(list[bytes], [item.point for item in items]), self.dimension)
+        for item in items:
+            item.point = None
+        return points, np.array([item.score for item in items]) if self._options.relevance else 0.0
+
+    def _tell(self, kind: int, item: Item) -> Change:
+        return Change(kind, item.id, self.point(item), item.score, item.data, self._time(item))
+
+    def _time(self, item: Item) -> float | None:
+        return item.time if self._options.seconds else None
+
+    def _names(self, slots: Ints) -> list[str]:
+        return cast(list[str], cast(Pool, self.engine).store.name(slots))
+
+    def _mark(self, id: str, kind: int | None) -> None:
+        if kind is not None or id in self._marks or id in self._retired:
+            record = None if kind is None else MarkRecord(kind)
+            self._journal[MARK, self.pool, self.dimension, id] = record
+            self._note(id, kind)
+
+    def _note(self, id: str, kind: int | None) -> None:
+        self._marks.pop(id, None)
+        self._retired.pop(id, None)
+        if kind == RETIRED:
+            self._retired[id] = None
+        elif kind is not None:
+            self._marks[id] = kind
+
+    def _save_unsettled(self) -> None:
+        for id in self._saved | self.unsettled:
+            if (message := self.unsettled.get(id)) != self._saved.get(id):
+                record = None if message is None else UnsettledRecord(message)
+                self._journal[UNSETTLED, self.pool, self.dimension, id] = record
+        self._saved = dict(self.unsettled)
 
     def load(self, kind: str, id: str | None, values: Values | None) -> None:
         if id is None:
             self._reported = 0, ResolutionRecord(*values).resolution if values else 0.0, 0.0
-        elif kind == UNSETTLED:
-            self._set(self.unsettled, id, UnsettledRecord(*values).message if values else None)
-        else:
+        elif kind != UNSETTLED:
             self._note(id, MarkRecord(*values).kind if values else None)
+        elif values:
+            self._saved[id] = self.unsettled[id] = UnsettledRecord(*values).message
+        elif id in self._saved:
+            del self._saved[id], self.unsettled[id]
 
-    def load_item(self, id: str, point: bytes | None, score: float = 0.0) -> None:
-        self._queue.append((id, point, score))
-
-    def flush_loaded(self) -> None:
-        """Stores the queued items without placing them, since most history cancels out."""
-        store = self.engine.store
-        store.stage(*self._dequeue())
-        store.release()
+    def load_items(self, items: list[Item]) -> None:
+        """Takes the next stored items, once the marks are loaded."""
+        self.items.update((item.id, item) for item in items)
+        if self._marks:
+            self.engine = self.engine or Pool(self._options, self.dimension)
+            points, scores = self._hand_over(items)
+            given = scores if self._options.relevance else None
+            self.engine.store.stage([item.id for item in items], repeat(True), points, given)
 
     def resume(self, resend: bool) -> None:
         """Builds the tree after loading. `resend` is for new options: the merger hears all."""
         assert self._reported
-        self.size, resolution = len(self.engine), self._reported[1]
-        nodes = [id for id, kind in self._candidates.items() if kind == NODE]
-        self.engine.tree.restore(self.engine.store.find(nodes), resolution, lenient=not resend)
-        self._reported = None if resend else (self.size, resolution, resolution)
-        if resend:
-            self._candidates = dict.fromkeys(self._candidates, -1)
+        resolution, self.nodes = self._reported[1], len(self.items)
+        self._reported = None if resend else (len(self.items), resolution, resolution)
+        if self.engine:
+            nodes = self.engine.store.find(id for id, kind in self._marks.items() if kind == NODE)
+            self.engine.tree.restore(nodes, resolution, lenient=not resend)
+            self.nodes = self.engine.tree.count
+            if resend:
+                self._marks, self._stirred = dict.fromkeys(self._marks, _UNTOLD), True
+        elif resend:
+            self._changes += [self._tell(NODE, item) for item in self.items.values()]
 
-    def _dequeue(self) -> tuple[list[str], list[bool], Vectors, Floats]:
-        queue, self._queue = self._queue, []
-        points = to_matrix([point for _, point, _ in queue if point], self.dimension)
-        scores = np.array([score for _, point, score in queue if point])
-        return [step[0] for step in queue], [step[1] is not None for step in queue], points, scores
-
-    def _names(self, slots: Ints) -> list[str]:
-        return cast(list[str], self.engine.store.name(slots))
-
-    def _mark(self, id: str, kind: int | None) -> None:
-        record = None if kind is None else MarkRecord(kind)
-        self._journal[MARK, self.pool, self.dimension, id] = record
-        self._note(id, kind)
-
-    def _note(self, id: str, kind: int | None) -> None:
-        self._set(self._candidates, id, None if kind == RETIRED else kind)
-        if kind == RETIRED:
-            self._retired[id] = None
-        else:
-            self._retired.pop(id, None)
-
-    @staticmethod
-    def _set(values: dict[str, Any], id: str, value: object) -> None:
-        if value is None:
-            values.pop(id, None)
-        else:
-            values[id] = value
+    def send_times(self) -> None:
+        """For a window that the merger's candidates were stored without."""
+        told: Iterable[str] = [*self._marks, *self._retired] if self.engine else self.items
+        for item in map(self.items.__getitem__, told):
+            self._changes.append(Change(DATA, item.id, b"", 0.0, item.data, item.time))

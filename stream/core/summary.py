@@ -9,7 +9,7 @@ NODE = 0  # a node of the shard's tree
 OFFER = 1  # a leaf that a selection needs: a high score, an outlier, or a duplicate to make up k
 RETIRED = 2  # alive but neither any more; the merger keeps it while it is a member
 GONE = 3  # removed or moved
-DATA = 4  # only its data is new
+DATA = 4  # only its data or time is new
 
 _CHUNK_BYTES = 500_000
 
@@ -22,6 +22,7 @@ class Change(NamedTuple):
     point: bytes = b""
     score: float = 0.0
     data: bytes | None = None
+    time: float | None = None  # under a window that is a duration
 
 
 class Summary(NamedTuple):
@@ -45,7 +46,7 @@ def encode(summary: Summary) -> Iterator[bytes]:
         if size > _CHUNK_BYTES:
             yield codec.pack(*summary._replace(changes=summary.changes[start:at], more=True))
             start, size = at, 0
-        size += 4 * len(change.id) + len(change.point) + len(change.data or b"") + 24
+        size += 4 * len(change.id) + len(change.point) + len(change.data or b"") + 32
     yield codec.pack(*summary._replace(changes=summary.changes[start:]))
 
 

@@ -1,12 +1,12 @@
 """Runs every setting and baseline in step, so that the log is read once, as a stream."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
-from connectors.messages.event import InputError
-from ict.engine import Options, separation
+from connectors.messages.event import Event, InputError
+from ict.engine import Metric, Options, Vectors, addresses, separation
 from stream.core.pipeline import Pipeline
 from stream.core.replay import Log, Refuse, batches
 from stream.evaluation import baselines
@@ -17,7 +17,11 @@ VERSION = 1
 
 class Evaluation:
     def __init__(
-        self, settings: Sequence[tuple[Options, int]], only_changes: bool, label: str | None
+        self,
+        settings: Sequence[tuple[Options, int]],
+        only_changes: bool,
+        label: str | None,
+        notice: Callable[[str], object],
     ) -> None:
         """`settings` are options, each with a number of shards."""
         self._options, self._label = settings[0][0], label
@@ -32,13 +36,13 @@ class Evaluation:
         self._baselines = [Score(name, k) for k in sizes for name in baselines.NAMES]
         self._scores = [score for score, _ in self._ours] + self._baselines
         # Holds the live items for the baselines.
-        self._live = Pipeline(replace(self._options, k=1, strategy="basic", relevance=0.0))
-        self._seen: dict[str, object] = {}  # by pool: a value that changes when the pool does
+        plain = replace(self._options, k=1, strategy="basic", relevance=0.0)
+        self._live = Pipeline(plain, notice=notice)
         self._events = 0
 
     def run(self, log: Log, every: int, refuse: Refuse) -> dict[str, Any]:
         labelled = not self._label
-        for places, events, due in batches(log, every, self._options):
+        for places, events, ahead in batches(log, every, self._live):
             for place, error in self._live.apply(events, places):
                 refuse(place, error)
             for score, pipeline in self._ours:
@@ -49,49 +53,51 @@ class Evaluation:
             labelled = labelled or any(label_of(e.data, self._label or "") for e in events)
             if not labelled and any(event.op == "add" for event in events):
                 raise InputError(f"{places[0]}: no field {self._label!r} for --label-field")
-            if due:
-                self._refresh()
+            if ahead:
+                self._refresh(refuse, ahead())
         if not self._events:
             raise InputError("there are no events to evaluate")
-        self._refresh(final=True)
+        self._refresh(refuse, [], final=True)
         greedy = {score.k: score for score in self._baselines if score.strategy == "GMM"}
         scores = sorted(self._scores, key=lambda score: score.k)
         results = [score.result(self._events, greedy[score.k]) for score in scores]
         return {"v": VERSION, "events": self._events, "every": every, "results": results}
 
-    def _refresh(self, final: bool = False) -> None:
+    def _refresh(self, refuse: Refuse, ahead: Sequence[Event], final: bool = False) -> None:
         for score, pipeline in self._ours:
             began = time.perf_counter()
-            notifications = pipeline.refresh(final)
+            notifications = pipeline.refresh(final, ahead)
+            pipeline.strays()
             score.seconds += time.perf_counter() - began
             for note in notifications:
                 score.publish(note.pool, Chosen(note.items, note.diversity), note.upper_bound)
-        self._live.refresh()
-        before, self._seen = self._seen, {}
-        for pool, by_dimension in self._live.shards[0].pools.items():
-            self._seen[pool] = [
-                (one, one.size, one.engine.store.clock) for one in by_dimension.values()
-            ]
-        touched = [pool for pool in before | self._seen if before.get(pool) != self._seen.get(pool)]
-        for score in self._baselines:
-            for pool in touched:
-                self._follow(score, pool)
+        self._live.refresh(final, ahead)
+        for place, error in self._live.strays():
+            refuse(place, error)
+        for pool in self._live.touched:
+            self._follow(pool)
         for score in self._scores:
-            score.sample(self._events, touched, self._label)
+            score.sample(self._events, self._live.touched, self._label)
 
-    def _follow(self, score: Score, pool: str) -> None:
-        """Gives a baseline its new set of a pool."""
-        shard, metric, seed = self._live.shards[0], self._options.metric, self._options.seed
-        last, chosen = score.sets.get(pool, Chosen({}, None)), Chosen({}, None)
-        if pool in shard.pools:
-            store = shard.store(pool)
-            began = time.perf_counter()
-            slots = baselines.pick(score.strategy, metric, store, score.k, list(last.items), seed)
-            score.seconds += time.perf_counter() - began
-            points = store.points[slots]
-            spread = metric.to_user(separation(store.space, points)) if len(points) > 1 else None
-            ids = map(str, store.name(slots))
-            chosen = Chosen({id: shard.items[id].data for id in ids}, spread)
-        if chosen != last:
-            score.publish(pool, chosen)
-        score.sets[pool] = chosen
+    def _follow(self, pool: str) -> None:
+        """Gives each baseline its new set of a pool."""
+        metric, seed, held = self._options.metric, self._options.seed, self._live.whole(pool)
+        if held:
+            ids, points = list(held.items), held.vectors()
+        for score in self._baselines:
+            last, chosen = score.sets.get(pool, Chosen({}, None)), Chosen({}, None)
+            if held:
+                began, before = time.perf_counter(), list(last.items)
+                rows = baselines.pick(score.strategy, metric, ids, points, score.k, before, seed)
+                score.seconds += time.perf_counter() - began
+                members = {ids[row]: held.items[ids[row]].data for row in rows}
+                chosen = Chosen(members, _diversity(metric, points[rows]))
+            if chosen != last:
+                score.publish(pool, chosen)
+            score.sets[pool] = chosen
+
+
+def _diversity(metric: Metric, points: Vectors) -> float | None:
+    if len(points) < 2:
+        return None
+    return metric.to_user(separation(metric.space(points), addresses(points)))

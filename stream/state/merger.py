@@ -46,6 +46,7 @@ class PlaceRecord(NamedTuple):
     kind: int
     top: float  # its highest level in the merger's tree; NaN for no node
     data: bytes | None
+    time: float | None = None  # under a window that is a duration
 
 
 class MergerCheckpoint(NamedTuple):
@@ -57,3 +58,4 @@ class MergerCheckpoint(NamedTuple):
     seed: int
     tolerance: float
     relevance: float
+    dimension: int | None = None

@@ -1,28 +1,50 @@
 """The records of a shard's state topic. A key starts with one of the names below."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-ITEM = "item"
+from ict.engine import Sighting
+
+SEGMENT = "segment"
+DEAD = "dead"
 MARK = "mark"
 RESOLUTION = "resolution"
 UNSETTLED = "receipt"  # as version 1 spells it, like the next
 REMOVES = "graves"
+ITEM = "item"  # only in version 1: under `(ITEM, id)`, an `ItemRecord` up to its point
 
 
 class ItemRecord(NamedTuple):
-    """Under `(ITEM, id)`: a live item. These stand in the topic in order of arrival."""
+    """In a `SegmentRecord`: one item."""
 
     pool: str
     dimension: int
-    ts: float
+    ts: float  # as its event claims
     origin: str  # the partition that its event came by
     score: float
     data: bytes | None
     point: bytes
+    id: str
+    time: float | None = None  # the time that counts instead, if `ts` was not believed
+
+
+class SegmentRecord(NamedTuple):
+    """Under `(SEGMENT, number)`: items in order of arrival. Segments are numbered in order."""
+
+    items: Sequence[tuple[Any, ...]]  # each an `ItemRecord`
+
+
+class DeadRecord(NamedTuple):
+    """Under `(DEAD, number)`: which items of that segment have gone since it was written."""
+
+    rows: bytes  # a bit for each, little-endian
 
 
 class MarkRecord(NamedTuple):
-    """Under `(MARK, pool, dimension, id)`: the kind of candidate that the merger was told of."""
+    """Under `(MARK, pool, dimension, id)`: the kind of candidate that the merger was told of.
+
+    A pool without marks is small, and the merger has all its items.
+    """
 
     kind: int
 
@@ -34,7 +56,7 @@ class ResolutionRecord(NamedTuple):
 
 
 class UnsettledRecord(NamedTuple):
-    """Under `(UNSETTLED, pool, dimension, id)`: an item's message, while it may yet be refused."""
+    """Under `(UNSETTLED, pool, dimension, id)`: an item's message, while it may prove a stray."""
 
     message: Any  # in a worker, a `MessageRecord`
 
@@ -62,10 +84,22 @@ class CandidateOptions(NamedTuple):
     stable: bool  # the strategy is `stable`
 
 
+class ClockRecord(NamedTuple):
+    """In a `ShardCheckpoint`: its event time."""
+
+    latest: float  # that is believed for good
+    open: Mapping[str, Sequence[Sighting]]  # by origin: the events from the first open leap on
+    recent: Sequence[tuple[float, float]]  # timestamp and time of the last few events
+    base: float  # the event time from which the clock runs on
+    since: float  # the real time from which it does
+    heard: float  # the real time of the shard's last look at its input
+
+
 class ShardCheckpoint(NamedTuple):
     """In a shard's `Checkpoint`: its options, and what changes too often for keys of its own."""
 
     options: CandidateOptions
-    clock: tuple[float, Any] | None  # as a time window saves it
+    first_clock: tuple[float, Any] | None  # only in version 1: the time, and its doubts
     held: int  # the last block of removes that must wait for its release
     released: int  # the first block that has not been released
+    clock: ClockRecord | None = None

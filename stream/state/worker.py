@@ -1,12 +1,13 @@
 """The records that the worker writes around those of shard and merger."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from stream.state.codec import Values
 
 CHECKPOINT = ("checkpoint",)
 MANIFEST = b"manifest"
+TOPICS = b"topics"
 
 
 class Checkpoint(NamedTuple):
@@ -14,6 +15,17 @@ class Checkpoint(NamedTuple):
 
     offsets: Sequence[tuple[str, int, int]]  # topic, partition, and the next offset to read
     core: Values  # a `ShardCheckpoint` or a `MergerCheckpoint`
+    ids: Mapping[str, str] | None = None  # of the topics that the offsets belong to
+    read_all: float | None = None  # the real time at which no record was left to read
+    repeated: Values | None = None  # a merger's `Repeated`
+
+
+class Repeated(NamedTuple):
+    """In a merger's `Checkpoint`: since when each of its pools has had a notification."""
+
+    topic: str  # the id of the notification topic, or else its name
+    at: float  # the real time
+    offsets: Sequence[int]  # by partition
 
 
 class Manifest(NamedTuple):
@@ -21,6 +33,14 @@ class Manifest(NamedTuple):
 
     metric: str
     shards: int
+
+
+class TopicsRecord(NamedTuple):
+    """Under `TOPICS` in the manifest topic. The next counts only if it keeps inputs or output."""
+
+    inputs: Sequence[str]
+    notifications: str
+    ids: Mapping[str, str]  # of the topics that hold the group's state
 
 
 class MessageRecord(NamedTuple):

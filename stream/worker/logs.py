@@ -33,3 +33,4 @@ def configure(level: str) -> None:
     # say the same once. Its debug level would show messages and credentials, so stays off.
     libraries = logging.INFO if level == "debug" else logging.CRITICAL
     logging.basicConfig(handlers=[handler], level=libraries, force=True)
+    logging.getLogger("connectors").setLevel(level.upper())

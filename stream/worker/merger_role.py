@@ -1,6 +1,9 @@
 """A merger as a task sees it: records in, records out. All of it runs off the loop."""
 
+import time
 from collections import defaultdict
+
+import structlog
 
 from connectors.kafka import Partition
 from connectors.messages import notification
@@ -8,18 +11,26 @@ from connectors.messages.event import MAX_MESSAGE_BYTES
 from connectors.partitioning import partitions_of
 from stream.core import summary
 from stream.core.merger import Merger
+from stream.state.worker import Repeated
 from stream.worker import metrics
 from stream.worker.batches import Batches, Output, read_own
 from stream.worker.group_view import GroupView
 from stream.worker.settings import Settings
 from stream.worker.topics import Layout
 
+_REPEATS = 1000  # a second, at most
+_REPEAT_PAUSE = 5.0  # seconds, at least
+
+log = structlog.get_logger()
+
 
 class MergerRole:
     name = "merger"
 
     def __init__(self, settings: Settings, layout: Layout, view: GroupView, number: int) -> None:
-        self._settings, self._layout, self._number = settings, layout, number
+        self._settings, self._layout, self._view, self._number = settings, layout, view, number
+        self._headers = [("ict-group", settings.group.encode())]
+        self.repeated: Repeated | None = None
         self.core = Merger(settings.options, settings.only_changes)
 
     def inputs(self) -> list[Partition]:
@@ -31,17 +42,35 @@ class MergerRole:
     def sizes(self) -> dict[str, int]:
         return {"pools": len(self.core.pools)}
 
-    def step(self, batches: Batches, caught_up: bool) -> Output:
+    def step(self, batches: Batches, waiting: bool) -> Output:
         for messages in batches.values():
             for message in messages:
                 self.core.apply(read_own(summary.decode, message))
         output: Output = defaultdict(list)
+        self._repeat_if_needed()
         due = self.core.refresh()
-        homes = partitions_of([note.pool for note in due], self._layout.notifications)
+        while self.core.notices:
+            log.warning("new dimension", error=self.core.notices.pop(0))
+        homes = partitions_of([note.pool for note in due], self._view.published.topic.size)
         for note, home in zip(due, homes, strict=True):
             value = notification.encode(note, self._settings.format, MAX_MESSAGE_BYTES)
             output[Partition(self._settings.notifications, home)].append(
-                (note.pool.encode(), value, [])
+                (note.pool.encode(), value, self._headers)
             )
             metrics.NOTIFICATIONS.labels(note.reason).inc()
         return output
+
+    def _repeat_if_needed(self) -> None:
+        """Publishes every set again if the topic is new, or deletes records that may hold one."""
+        (topic, starts, ends), now, last = self._view.published, time.time(), self.repeated
+        name = topic.id or self._settings.notifications
+        if not last:  # as in format version 1, when nothing was repeated
+            used = ends[self._number % topic.size]
+            self.repeated = last = Repeated(name if used else "", now, [0] * topic.size)
+        cut = any(start > offset for start, offset in zip(starts, last.offsets, strict=False))
+        # The pause is for a topic that cannot even hold one notification of each pool.
+        pause, age = max(_REPEAT_PAUSE, len(self.core.pools) / _REPEATS), now - last.at
+        if last.topic != name or (age > pause and (cut or age > self._layout.retention / 2)):
+            self.repeated = Repeated(name, now, ends)
+            for pool in self.core.pools:
+                self.core.repeat(pool)

@@ -1,7 +1,12 @@
 """Prometheus metrics. No label holds a pool, an id or a partition, so their number is bounded."""
 
+from typing import get_args
+
 from prometheus_client import Counter, Gauge, Histogram
 
+from connectors.messages.event import Cause
+
+_OUTCOMES = "added replaced removed unknown outdated expired forwarded refused"
 _SECONDS = (0.001, 0.005, 0.02, 0.05, 0.1, 0.25, 1, 5, 30)
 
 EVENTS = Counter("ict_events", "Events, by what became of them", ["outcome"])
@@ -18,3 +23,14 @@ SIZES = {
 }
 TASKS = Gauge("ict_tasks", "This worker's shards and mergers", ["state"])
 RESTORE_LEFT = Gauge("ict_restore_remaining", "Offsets of the state topics still to be read")
+
+# Prometheus cannot see the first rise of a series that appears at 1.
+for metric, labels in (
+    (EVENTS, _OUTCOMES.split()),
+    (DEAD_LETTERS, get_args(Cause)),
+    (NOTIFICATIONS, ("selection", "layer")),
+    (BATCH_SECONDS, ("shard", "merger")),
+    (COMMIT_SECONDS, ("shard", "merger")),
+):
+    for label in labels:
+        metric.labels(label)

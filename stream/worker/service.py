@@ -13,7 +13,7 @@ import structlog
 from connectors.kafka import Membership, Outage
 from ict import engine
 from stream.worker import metrics
-from stream.worker.group_view import GroupView
+from stream.worker.group_view import GroupView, Offsets
 from stream.worker.merger_role import MergerRole
 from stream.worker.retry import retrying
 from stream.worker.settings import Settings
@@ -78,10 +78,10 @@ class Worker:
         if settings.options.newest and layout.shards > 1:
             log.warning("the window is not exact: each shard keeps its share of the newest items")
         client_id = f"ict-{uuid.uuid4().hex}"
-        view = GroupView(settings, layout.shards, client_id)
+        view = GroupView(settings, layout, client_id)
         # One thread: more would only contend for the interpreter. More cores take more workers.
         self._context = context = Context(settings, layout, view, client_id, ThreadPoolExecutor(1))
-        self._spawn(retrying(view.run))
+        self._spawn(retrying(lambda: view.run(self._checkpoints)))
         # Before joining: in the group, a wait for the compiler would hold up partitions.
         await asyncio.to_thread(engine.prepare, lambda: log.info("compiling the engine"))
         self._spawn(retrying(lambda: self._stay_in_group(context)))
@@ -118,9 +118,8 @@ class Worker:
 
     def _measure(self, view: GroupView) -> None:
         tasks, lag = self._all_tasks(), Counter[str]()
-        for task in tasks:
-            for partition, offset in task.committed.items():
-                lag[partition.topic] += max(0, view.ends.get(partition, 0) - offset)
+        for partition, offset in self._checkpoints().items():
+            lag[partition.topic] += max(0, view.ends.get(partition, 0) - offset)
         for topic in {partition.topic for partition in view.ends}:
             metrics.LAG.labels(topic).set(lag[topic])
         for name, gauge in metrics.SIZES.items():
@@ -128,6 +127,9 @@ class Worker:
         metrics.TASKS.labels("running").set(sum(task.running for task in tasks))
         metrics.TASKS.labels("restoring").set(sum(not task.running for task in tasks))
         metrics.RESTORE_LEFT.set(sum(task.restore_left for task in tasks))
+
+    def _checkpoints(self) -> Offsets:
+        return {at: offset for task in self._all_tasks() for at, offset in task.committed.items()}
 
     def _all_tasks(self) -> list[Task]:
         return [task for pair in list(self._tasks.values()) for task in pair]

@@ -1,8 +1,8 @@
 """A shard as a task sees it: records in, records out. All of it runs off the loop."""
 
-import math
 import time
 from collections import defaultdict, deque
+from itertools import groupby
 from operator import attrgetter
 
 import structlog
@@ -10,20 +10,23 @@ import structlog
 from connectors.kafka import Incoming, Partition
 from connectors.messages.decode import Decoder
 from connectors.messages.event import BadEvent, Event
+from connectors.messages.vectors import width_notice
 from connectors.partitioning import partitions_of
+from ict.engine import Verdict
 from stream.core import summary
+from stream.core.clock import doubt, sightings
 from stream.core.shard import Shard
 from stream.state import codec
 from stream.state.worker import MessageRecord
 from stream.worker import metrics
 from stream.worker.batches import Batches, Output, place, read_own
 from stream.worker.dead_letters import dead_letters
-from stream.worker.group_view import GroupView, clock_note
+from stream.worker.group_view import GroupView
 from stream.worker.settings import Settings
 from stream.worker.topics import Layout
 
 MAX_KEY_BYTES = 16_384
-_SKEW = 60.0
+_DAY = 86400.0
 
 log = structlog.get_logger()
 _fields = attrgetter(*MessageRecord._fields)  # of an `Incoming`, which has them in the same order
@@ -31,15 +34,16 @@ _fields = attrgetter(*MessageRecord._fields)  # of an `Incoming`, which has them
 
 class ShardRole:
     name = "shard"
+    repeated = None
 
     def __init__(self, settings: Settings, layout: Layout, view: GroupView, number: int) -> None:
         self._settings, self._layout, self._view, self._number = settings, layout, view, number
         self.core = Shard(settings.options, number, layout.shards)
         self._decode = Decoder(settings.fields).decode
         self._forward = Partition(settings.own("forward"), number)
+        self._summaries = settings.own("summary")
         self._origin = ""
         self._rounds: deque[tuple[int, int]] = deque(maxlen=4)  # each with its first block
-        self._set_horizon()
 
     def inputs(self) -> list[Partition]:
         shards = self._layout.shards
@@ -47,49 +51,66 @@ class ShardRole:
         return [*own, self._forward]
 
     def note(self) -> str:
-        return clock_note(self.core.window)
+        return self.core.clock.note() if self.core.clock else ""
 
     def sizes(self) -> dict[str, int]:
-        return {"items": len(self.core.items), "nodes": self.core.nodes}
+        return {"items": len(self.core), "nodes": self.core.nodes}
 
-    def step(self, batches: Batches, caught_up: bool) -> Output:
+    def step(self, batches: Batches, waiting: bool) -> Output:
+        """`waiting` says that there is more input after these batches."""
         output: Output = defaultdict(list)
-        self._set_horizon()
+        core, clock, progress, real = self.core, self.core.clock, self._view.progress, time.time()
+        if clock:
+            stamps = [messages[0].timestamp / 1000 for messages in batches.values()]
+            clock.begin(real, progress.notes, min(stamps, default=None))
         for partition, messages in batches.items():
-            if partition == self._forward:
-                messages = [Incoming(*read_own(codec.unpack, message)) for message in messages]
-            self._take(messages, output)
-        now = -math.inf
-        if self.core.window and caught_up:
-            self.core.window.advance(self._view.clock)
-            now = self._view.now()
+            if partition != self._forward:
+                self._take(partition, messages, output)
+                continue
+            forwarded = [Incoming(*read_own(codec.unpack, message)) for message in messages]
+            for source, run in groupby(forwarded, attrgetter("topic", "partition")):
+                self._take(Partition(*source), list(run), output)
+        if clock:
+            if not waiting:
+                self._retime(clock.follow(progress.at if progress.caught_up else None))
+            core.expire(clock.now)
+        if not clock or clock.decided:
+            self._refuse([(Incoming(*fields), error) for fields, error in core.strays()], output)
         self._release_removes()
-        summaries = self.core.summarise(now)
+        summaries = core.summarise(clock.time) if clock else core.summarise()
         homes = partitions_of([change.pool for change in summaries], self._layout.shards)
         for change, home in zip(summaries, homes, strict=True):
-            records = output[Partition(self._settings.own("summary"), home)]
-            records += [(None, chunk, []) for chunk in summary.encode(change)]
-        for outcome, count in self.core.outcomes.items():
+            wild = not clock and change.time > real + _DAY  # it would stay the pool's `ts` for good
+            chunks = summary.encode(change._replace(time=real) if wild else change)
+            output[Partition(self._summaries, home)] += [(None, chunk, []) for chunk in chunks]
+        for outcome, count in core.outcomes.items():
             metrics.EVENTS.labels(outcome).inc(count)
-        self.core.outcomes.clear()
+        core.outcomes.clear()
         return output
 
-    def _take(self, messages: list[Incoming], output: Output) -> None:
+    def _take(self, source: Partition, messages: list[Incoming], output: Output) -> None:
         events, messages = self._decoded(messages, output)
+        fresh = not self._origin and not self._settings.fields.dimension
+        if fresh and (text := width_notice(events)):
+            log.warning("doubtful vectors", first=place(messages[0]), error=text)
         homes = partitions_of([event.id for event in events], self._layout.shards)
         if homes.count(self._number) < len(homes):
             self._forward_misplaced(messages, homes, output)
             own = [at for at, home in enumerate(homes) if home == self._number]
             events, messages = [events[at] for at in own], [messages[at] for at in own]
-        sources = [(message.topic, message.partition) for message in messages]
-        names = {source: str(Partition(*source)) for source in set(sources)}
-        for (_, number), origin in names.items():
-            if number != self._number or self._origin not in ("", origin):
-                self.core.recent_removes.hold()
-            self._origin = origin
-        origins = map(names.__getitem__, sources)
-        refused = self.core.apply(events, origins, lambda at: _fields(messages[at]))
-        self._refuse([(Incoming(*fields), error) for fields, error in refused], output)
+        origin = str(source)
+        if source.partition != self._number or self._origin not in ("", origin):
+            self.core.recent_removes.hold()
+        self._origin = origin
+        refused = self.core.apply(events, origin, lambda at: _fields(messages[at]))
+        self._refuse([(messages[at], error) for at, error in refused.items()], output)
+        if self.core.clock:
+            seen = sightings(events, refused, (message.timestamp for message in messages))
+            self._retime(self.core.clock.observe(seen, origin))
+
+    def _retime(self, verdicts: list[Verdict]) -> None:
+        if doubts := self.core.retime(verdicts):
+            log.warning("doubtful times", count=len(doubts), error=doubt(doubts[0]))
 
     def _decoded(
         self, messages: list[Incoming], output: Output
@@ -122,7 +143,7 @@ class ShardRole:
                 self.core.outcomes["forwarded"] += 1
 
     def _refuse(self, refused: list[tuple[Incoming, BadEvent]], output: Output) -> None:
-        number = self._number % self._layout.dead_letters
+        number = self._number % self._view.dead_letters.size
         for message, error in refused:
             output[Partition(self._settings.own("dead-letter"), number)] += dead_letters(
                 message, error
@@ -140,7 +161,3 @@ class ShardRole:
             rounds.append((self._view.rounds, removes.next_block))
         if len(rounds) == rounds.maxlen:
             removes.released = rounds[0][1]
-
-    def _set_horizon(self) -> None:
-        if self.core.window:
-            self.core.window.horizon = time.time() + _SKEW

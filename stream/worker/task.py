@@ -5,6 +5,7 @@ the offsets that were read. Any failure throws the memory away and starts again 
 """
 
 import asyncio
+import math
 import time
 from collections.abc import Callable
 from concurrent.futures import Executor
@@ -16,11 +17,12 @@ import structlog
 from connectors.kafka import Cluster, Incoming, Outage, Outgoing, Partition, Reader, Writer
 from connectors.messages.event import InputError
 from stream.state import codec
-from stream.state.worker import CHECKPOINT, Checkpoint
+from stream.state.worker import CHECKPOINT, Checkpoint, Repeated
 from stream.worker import metrics
 from stream.worker.batches import Batches, Output
-from stream.worker.group_view import GroupView
+from stream.worker.group_view import GroupView, Offsets
 from stream.worker.merger_role import MergerRole
+from stream.worker.resume import resume_at
 from stream.worker.retry import retrying
 from stream.worker.settings import Settings
 from stream.worker.shard_role import ShardRole
@@ -33,7 +35,6 @@ _STALL, _LONGEST_WORK = 60.0, 900.0
 
 T = TypeVar("T")
 Role = ShardRole | MergerRole
-Offsets = dict[Partition, int]
 
 log = structlog.get_logger()
 
@@ -51,15 +52,13 @@ class Context:
 
 class Task:
     def __init__(self, context: Context, kind: type[Role], number: int) -> None:
-        self._context, self._settings, self._kind, self._number = (
-            context,
-            context.settings,
-            kind,
-            number,
-        )
+        self._context, self._settings = context, context.settings
+        self._kind, self._number = kind, number
         self._state = Partition(self._settings.own(f"{kind.name}-state"), number)
         self._stopping = False
         self._saved: Checkpoint | None = None  # the last one
+        self._ids: dict[str, str] = {}
+        self._read_all: float | None = None
         self.running = False  # and not restoring, or waiting to
         self.due = time.monotonic() + _STALL  # when the next sign of progress is
         self.restore_left = 0
@@ -109,6 +108,8 @@ class Task:
 
         starts, ends = await reader.starts([self._state]), await reader.ends([self._state])
         self.restore_left = ends[self._state] - starts[self._state]
+        if self.restore_left:
+            log.info("restoring", offsets=self.restore_left)
         try:
             async for records in reader.read(starts, ends):
                 last = await self._compute(load, records) or last
@@ -117,37 +118,44 @@ class Task:
             raise InputError(f"cannot restore from {self._state}: {error}") from None
         self.committed, self.restore_left = {}, 0
         self._saved = saved = Checkpoint(*last) if last else None
+        self._ids = dict((saved and saved.ids) or {})
         if saved:
+            self._read_all = saved.read_all
+            if saved.repeated and isinstance(role, MergerRole):
+                role.repeated = Repeated(*saved.repeated)
             self.committed = {Partition(topic, number): at for topic, number, at in saved.offsets}
             await self._compute(role.core.resume, saved.core)
         log.info("restored", seconds=round(time.monotonic() - began, 3), **role.sizes())
 
     async def _follow(self, role: Role, reader: Reader, writer: Writer) -> None:
         """Points the reader at the role's inputs, where the last commit left them."""
-        inputs = role.inputs()
+        inputs, layout, offsets = role.inputs(), self._context.layout, {}
         starts, ends = await reader.starts(inputs), await reader.ends(inputs)
-        offsets = {at: self.committed.get(at, starts[at]) for at in inputs}
-        for partition, offset in offsets.items():
-            start, end = starts[partition], ends[partition]
-            if start <= offset <= end:
-                continue
-            loss = f"{partition} lost offsets {offset} to {start - 1} before they were read"
-            if offset > end:
-                loss = f"{partition} ends at offset {end}, but was read up to {offset}"
-            # The new owner of a fenced task also deletes what it has read. Then this fails.
-            same = _records({CHECKPOINT: self._saved})
-            await writer.commit({self._state: same}, self._settings.group, {}, "")
-            if not self._settings.skip_lost_input:
-                raise InputError(f"{loss}; pass --skip-lost-input to go on without them")
-            log.error("input lost", error=loss)
-            offsets[partition] = start
+        for at in inputs:
+            ids = self._ids.get(at.topic), layout.ids[at.topic]
+            offset = self.committed.get(at, starts[at])
+            offsets[at], loss = resume_at(at, offset, starts[at], ends[at], *ids)
+            if loss:
+                # The new owner of a fenced task also deletes what it has read. Then this fails.
+                same = _records({CHECKPOINT: self._saved})
+                await writer.commit({self._state: same}, self._settings.group, {}, "")
+                if not self._settings.skip_lost_input:
+                    raise InputError(f"{loss}; pass --skip-lost-input to go on without them")
+                log.error("input lost", error=loss)
+            away = time.time() - (self._read_all or math.inf)
+            if offsets[at] < ends[at] and away > layout.tombstones.get(at.topic, math.inf):
+                text = f"{at} was last read to its end {away:.0f} s ago, and compaction may have "
+                text += "dropped tombstones since; a new --group would read it whole"
+                log.error("removes may be lost", error=text)
+        self._ids = self._ids | {at.topic: layout.ids[at.topic] for at in inputs}
         reader.seek(offsets)
 
     async def _work(self, role: Role, reader: Reader, writer: Writer) -> None:
         """Each commit is under way while the next batch is read and worked on."""
         view, refresh = self._context.view, self._settings.refresh
         commit = asyncio.create_task(asyncio.sleep(0))
-        offsets, moved, written = self.committed, time.monotonic(), time.monotonic()
+        # The first step always commits, in case someone has reset the group's offsets.
+        offsets, moved, written = self.committed | reader.positions, time.monotonic(), -math.inf
         try:
             while not self._stopping:
                 batches = await reader.poll(_POLL)
@@ -159,8 +167,7 @@ class Task:
                     raise Outage(f"records are waiting, and none has come for {_SILENCE:g} s")
 
                 force = offsets != before or began - written > _IDLE_COMMIT
-                quiet = not batches and not waiting
-                output = await self._compute(self._step, role, batches, quiet, offsets, force)
+                output = await self._compute(self._step, role, batches, waiting, offsets, force)
                 if output or commit.done():
                     await commit
                 if output:
@@ -177,13 +184,16 @@ class Task:
             commit.add_done_callback(lambda done: done.cancelled() or done.exception())
 
     def _step(
-        self, role: Role, batches: Batches, quiet: bool, offsets: Offsets, force: bool
+        self, role: Role, batches: Batches, waiting: bool, offsets: Offsets, force: bool
     ) -> Output:
         began = time.monotonic()
-        output, journal = role.step(batches, quiet), role.core.journal
+        if not waiting:
+            self._read_all = time.time()
+        output, journal = role.step(batches, waiting), role.core.journal
         if output or journal or force:
             read = [(*partition, offset) for partition, offset in offsets.items()]
-            journal[CHECKPOINT] = self._saved = Checkpoint(read, role.core.checkpoint())
+            rest = self._ids, self._read_all, role.repeated
+            journal[CHECKPOINT] = self._saved = Checkpoint(read, role.core.checkpoint(), *rest)
             output[self._state] = _records(journal)
         if batches:
             metrics.BATCH_SECONDS.labels(role.name).observe(time.monotonic() - began)

@@ -1,85 +1,136 @@
-"""The topics that a group owns, and the manifest that says what their contents mean."""
+"""The topics of a group: creates those that are missing, and refuses those that do not fit."""
 
+import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 
-from connectors.kafka import Cluster, Partition, Reader, Writer
+import structlog
+
+from connectors.kafka import Cluster, Partition, Reader, Topic
 from connectors.messages.event import InputError
-from ict.engine import METRICS
-from stream.state import codec
-from stream.state.worker import MANIFEST, Manifest
+from stream.worker.manifest import GroupManifest
 from stream.worker.settings import Settings
 
-_KEPT = {"cleanup.policy": "delete", "retention.ms": "-1", "retention.bytes": "-1"}
+# All but the cleanup policy is tuning, which a managed cluster may refuse.
+_KEPT = [{"retention.ms": "-1"}, {"retention.bytes": "-1"}]
 # Small segments, since the open one is neither compacted nor deleted.
-_SMALL = {"segment.bytes": str(16 * 2**20), "segment.ms": "300000"}
-_COMPACTED = {
-    "cleanup.policy": "compact",
-    "min.cleanable.dirty.ratio": "0.3",
-    "delete.retention.ms": "3600000",  # a restore must not take longer, or it could miss a remove
-    **_SMALL,
-}
+_SMALL = [{"segment.bytes": str(16 * 2**20)}, {"segment.ms": "300000"}]
+_COMPACTED = [
+    {"min.cleanable.dirty.ratio": "0.3"},
+    {"delete.retention.ms": "3600000"},  # a restore must not take longer, or it could miss a remove
+    *_SMALL,
+]
 _SHARDED = {
-    "shard-state": _COMPACTED,
-    "merger-state": _COMPACTED,
-    "summary": _KEPT | _SMALL,
-    "forward": _KEPT | _SMALL,
+    "shard-state": ("compact", _COMPACTED),
+    "merger-state": ("compact", _COMPACTED),
+    "summary": ("delete", _KEPT + _SMALL),
+    "forward": ("delete", _KEPT + _SMALL),
 }
+_NOTIFICATIONS = [
+    {"max.message.bytes": str(8 * 2**20)},  # for k very long ids
+    # A week of history, and each pool's last for good.
+    {"cleanup.policy": "compact", "min.compaction.lag.ms": str(7 * 86_400_000)},
+]
+
+log = structlog.get_logger()
 
 
 @dataclass(frozen=True, slots=True)
 class Layout:
-    """Numbers of partitions."""
+    """The topics as a worker found them at its start. Times are in seconds."""
 
     shards: int
-    notifications: int
-    dead_letters: int
+    replicas: int  # of the inputs
+    ids: Mapping[str, str]  # of the inputs, and of the topics with the group's state
+    tombstones: Mapping[str, float]  # for each compacted input, how long it keeps them
+    retention: float  # of notifications
 
 
 async def prepare(settings: Settings) -> Layout:
-    """Creates what is missing, and refuses a group that these settings do not fit."""
-    async with Cluster.open(settings.connection) as cluster:
-        inputs = await cluster.partitions(settings.topics)
-        existing = await cluster.sizes([settings.own(name) for name in _SHARDED])
-        wanted = max(existing.values(), default=1 + max(at.partition for at in inputs))
-        await cluster.ensure(settings.own("manifest"), 1, _KEPT)
-        shards = await _manifest(settings, wanted)
-        for name, config in _SHARDED.items():
-            topic = settings.own(name)
-            if (size := await cluster.ensure(topic, shards, config)) != shards:
-                raise InputError(f"topic {topic!r} has {size} partitions; it must have {shards}")
-            policy = (await cluster.config(topic))["cleanup.policy"]
-            if policy != config["cleanup.policy"]:
+    connection, names = settings.connection, [settings.own(name) for name in _SHARDED]
+    async with Cluster.open(connection) as cluster, Reader.open(connection) as reader:
+        inputs = await cluster.require(settings.topics)
+        replicas = max(topic.replicas for topic in inputs.values())
+        own = await cluster.topics(names)
+        await cluster.ensure(settings.own("manifest"), 1, {}, _KEPT, replicas)
+        manifest = GroupManifest(settings, reader)
+        shards = await manifest.open(max(topic.size for topic in (own or inputs).values()))
+        if manifest.topics:
+            check_same(settings, manifest.topics.ids, await cluster.topics(names, expected=True))
+        elif own and any((await reader.ends([Partition(name, 0) for name in own])).values()):
+            await _check_unrecorded(settings, cluster, manifest, names)
+        ids = {}
+        for topic, (policy, tuning) in zip(names, _SHARDED.values(), strict=True):
+            made = await cluster.ensure(topic, shards, {"cleanup.policy": policy}, tuning, replicas)
+            if made.size != shards:
                 raise InputError(
-                    f"topic {topic!r} has cleanup.policy={policy}, which would lose state; "
-                    f"it must have {config['cleanup.policy']}"
+                    f"topic {topic!r} has {made.size} partitions; it must have {shards}"
                 )
-        roomy = {"max.message.bytes": str(8 * 2**20)}  # for k very long ids
+            await check_policy(cluster, topic, policy)
+            ids[topic] = made.id
+        await manifest.record(ids)
+        await ensure_outputs(settings, cluster, shards, replicas)
+        await check_policy(cluster, settings.own("dead-letter"), "delete")
         return Layout(
             shards,
-            await cluster.ensure(settings.notifications, shards, roomy),
-            await cluster.ensure(settings.own("dead-letter"), 1, {}),
+            replicas,
+            ids | {name: topic.id for name, topic in inputs.items()},
+            {name: await _lifetime(cluster, name, "compact") for name in inputs},
+            await _lifetime(cluster, settings.notifications, "delete"),
         )
 
 
-async def _manifest(settings: Settings, shards: int) -> int:
-    """The number of shards. Of workers that start together, the first to write decides."""
-    partition = Partition(settings.own("manifest"), 0)
-    metric = next(name for name, metric in METRICS.items() if metric is settings.options.metric)
-    async with Reader.open(settings.connection) as reader:
-        starts = await reader.starts([partition])
-        if await reader.ends([partition]) == starts:
-            async with Writer.open(settings.connection) as writer:
-                value = codec.pack(*Manifest(metric, shards))
-                await writer.send({partition: [(MANIFEST, value, [])]})
-        batches = reader.read(starts, await reader.ends([partition]))
-        records = [record async for batch in batches for record in batch]
-    try:
-        stored = Manifest(*next(iter([codec.unpack(one.value or b"") for one in records])))
-    except InputError as error:
-        raise InputError(f"cannot use topic {partition.topic!r}: {error}") from None
-    if stored.metric != metric:
+async def ensure_outputs(settings: Settings, cluster: Cluster, shards: int, replicas: int) -> None:
+    await cluster.ensure(settings.notifications, shards, {}, _NOTIFICATIONS, replicas)
+    await cluster.ensure(settings.own("dead-letter"), 1, {"cleanup.policy": "delete"}, [], replicas)
+
+
+def check_same(settings: Settings, ids: Mapping[str, str], found: Mapping[str, Topic]) -> None:
+    """Refuses topics that have been deleted since they had these ids."""
+    for name, id in ids.items():
+        if name in found and not remade(id, found[name].id):
+            continue
+        text = f"topic {name!r} was deleted{' and made again' if name in found else ''}"
+        if name in settings.topics:
+            raise InputError(
+                f"{text}, with any events that had not been read; start with --skip-lost-input "
+                "to read the new topic from its start"
+            )
         raise InputError(
-            f"group {settings.group!r} stores its items for --metric {stored.metric}, "
-            f"not {metric}; another metric needs a new --group"
+            f"{text}, and it held part of the group's state; start a new --group, which reads "
+            "the input from its start"
         )
-    return stored.shards
+
+
+def remade(id: str | None, now: str) -> bool:
+    return bool(id and now and id != now)
+
+
+async def _check_unrecorded(
+    settings: Settings, cluster: Cluster, manifest: GroupManifest, names: list[str]
+) -> None:
+    """For a group that has state but no record of its topics, as in format version 1."""
+    check_same(settings, dict.fromkeys(names, ""), await cluster.topics(names, expected=True))
+    read = {partition.topic for partition in await cluster.committed(settings.group)} - set(names)
+    others = read and not read >= set(settings.topics)
+    if others and not await cluster.topics([settings.notifications]):
+        raise manifest.stranger(f"reads {', '.join(sorted(read))}")
+
+
+async def check_policy(cluster: Cluster, topic: str, policy: str) -> None:
+    if (found := (await cluster.config(topic))["cleanup.policy"]) != policy:
+        raise InputError(
+            f"topic {topic!r} has cleanup.policy={found}, which would lose records; "
+            f"it must have {policy}"
+        )
+
+
+async def _lifetime(cluster: Cluster, topic: str, policy: str) -> float:
+    """How long tombstones last under `compact`, and records under `delete`."""
+    try:
+        config = await cluster.config(topic)
+    except InputError as error:
+        log.info("settings unknown", error=str(error))
+        return math.inf
+    lifetime = int(config.get("retention.ms" if policy == "delete" else "delete.retention.ms", -1))
+    return lifetime / 1000 if policy in config["cleanup.policy"] and lifetime >= 0 else math.inf

@@ -1,9 +1,10 @@
-"""`ict`, with the guarantee that BREAK names broken on purpose."""
+"""`ict`, with what BREAK names broken on purpose."""
 
 import os
 
 from connectors.kafka import Writer
 from stream.commands.main import main
+from stream.core import segments
 from stream.core.shard import Shard
 
 commit = Writer.commit
@@ -17,8 +18,19 @@ async def publish_and_die_before_saving(writer, batches, group, offsets, note):
     await commit(writer, batches, group, offsets, note)
 
 
+async def save_once_and_die_in_the_next_commit(writer, batches, group, offsets, note):
+    if getattr(writer, "has_saved", False):
+        await writer._producer.begin_transaction()
+        await writer.send(batches)
+        os._exit(9)
+    await commit(writer, batches, group, offsets, note)
+    writer.has_saved = any(at.topic.endswith("shard-state") for at in batches)
+
+
 if os.environ["BREAK"] == "atomicity":
     Writer.commit = publish_and_die_before_saving
+elif os.environ["BREAK"] == "migration":
+    segments._MIGRATED, Writer.commit = 3, save_once_and_die_in_the_next_commit
 else:
     Shard._remove = lambda *arguments: None
 main()

@@ -1,7 +1,8 @@
 """Checks a group's guarantees from its topics alone, with no code of the worker's.
 
 It knows the formats from docs/messages.md and docs/formats.md, and expects Euclidean msgpack events
-whose `ts` values differ, so that the latest event of an id is the one that counts.
+whose `ts` values differ, so that the latest event of an id is the one that counts. An item's data
+is its `ts`.
 """
 
 import itertools
@@ -13,10 +14,10 @@ from collections import Counter
 import msgpack
 
 
-def violations(k, inputs, notifications, state, dead_letters):
+def violations(k, window, inputs, notifications, state, dead_letters):
     """What is wrong, given each topic's committed records after the group has caught up."""
-    live, bad = _read_input(inputs)
-    yield from _check_sets(k, notifications, live)
+    live, bad = _read_input(inputs, window)
+    yield from _check_sets(k, window, notifications, live)
 
     held = stored_items(state)
     for id in live.keys() | held.keys():
@@ -32,22 +33,24 @@ def violations(k, inputs, notifications, state, dead_letters):
 def stored_items(records):
     """id: (pool, vector, data) from a shard-state topic."""
     latest = {(record.partition(), record.key()): record.value() for record in records}
+    state = {
+        (partition, *msgpack.unpackb(key)): msgpack.unpackb(value)[1:]
+        for (partition, key), value in latest.items()
+        if value is not None
+    }
+    rows = [[*fields, key[2]] for key, fields in state.items() if key[1] == "item"]
+    for (partition, kind, *name), fields in state.items():
+        if kind == "segment":
+            dead = int.from_bytes(state.get((partition, "dead", *name), [b""])[0], "little")
+            rows += [row for at, row in enumerate(fields[0]) if not dead >> at & 1]
     items = {}
-    for (_, raw), value in latest.items():
-        key = msgpack.unpackb(raw)
-        if key[0] == "item" and value is not None:
-            _, pool, dimension, _, _, _, data, point = msgpack.unpackb(value)
-            vector = struct.unpack(
-                f"<{dimension}{'f' if len(point) == 4 * dimension else 'd'}", point
-            )
-            twice = key[1] in items
-            items[key[1]] = (
-                "in two shards" if twice else (pool, vector, data and msgpack.unpackb(data))
-            )
+    for pool, dimension, _, _, _, data, point, id, *_ in rows:
+        vector = struct.unpack(f"<{dimension}{'f' if len(point) == 4 * dimension else 'd'}", point)
+        items[id] = "held twice" if id in items else (pool, vector, data and msgpack.unpackb(data))
     return items
 
 
-def _read_input(records):
+def _read_input(records, window):
     latest, bad = {}, Counter()
     for record in records:
         try:
@@ -57,19 +60,20 @@ def _read_input(records):
             continue
         if event["ts"] > latest.get(event["id"], {"ts": 0})["ts"]:
             latest[event["id"]] = event
+    now = max(event["ts"] for event in latest.values())
     live = {
         id: (e["pool"], struct.unpack(f"<{len(e['vector']) // 4}f", e["vector"]), e["data"])
         for id, e in latest.items()
-        if "vector" in e
+        if "vector" in e and e["ts"] > now - window
     }
     return live, bad
 
 
-def _check_sets(k, records, live):
+def _check_sets(k, window, records, live):
     last = {}
     for note in (json.loads(record.value()) for record in records):
         pool = note["pool"]
-        before = last.get(pool, {"seq": 0, "items": []})
+        before = last.get(pool, {"seq": 0, "items": [], "ts": ""})
         old, new = ({item["id"] for item in n["items"]} for n in (before, note))
         if note["seq"] != before["seq"] + 1:
             yield f"seq: {note['seq']} follows {before['seq']} in {pool}"
@@ -80,6 +84,9 @@ def _check_sets(k, records, live):
             yield f"difference: added and removed do not add up at {note['seq']} in {pool}"
         if not len(new) == len(note["items"]) == min(k, note["pool_size"]):
             yield f"size: {len(new)} members of {note['pool_size']} at {note['seq']} in {pool}"
+        times = [item["data"] for item in note["items"]]
+        if note["ts"] < before["ts"] or (times and max(times) - min(times) > window):
+            yield f"time: ts falls, or members are a window apart, at {note['seq']} in {pool}"
         last[pool] = note
 
     sizes = Counter(pool for pool, _, _ in live.values())

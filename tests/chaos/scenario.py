@@ -1,90 +1,130 @@
-"""A seeded stream of events, and seeded faults while three workers read it."""
+"""A seeded stream of events, and seeded faults while three workers read it from three brokers."""
 
+import itertools
 import random
 import struct
+import sys
 import time
-from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from threading import Event
 
 import msgpack
 from confluent_kafka import Producer
 
-from benchmarks.harness.processes import QUIET
+from benchmarks.harness.processes import QUIET, until
 from tests.chaos.checker import violations
+from tests.chaos.pauses import Pauses
 
+BROKEN_WORKER = [sys.executable, Path(__file__).with_name("broken_worker.py")]
 K = 8
-FAULTS = ("kill", "pause", "add", "stop", "broker", "kill", "pause", "stop", "kill", "add")
+_STEP = 1000  # seconds of event time between events, far more than a run's real time can add
+WINDOW = 3000 * _STEP - 1
+OPTIONS = ("--k", K, "--window", f"{WINDOW}s")
+WORKER_FAULTS = ("kill", "pause", "add", "stop", "kill in restore")
+BROKER_FAULTS = ("kill leader", "kill coordinator", "pause broker", "stop broker")
 
 
-def messages(seed, count):
+def messages(seed):
     """Adds, replacements, moves and removes. One in five has no key, and a few are garbage."""
     draw = random.Random(seed)
-    for serial in range(count):
-        number = draw.randrange(max(count // 20, 50))
-        event = {"id": f"item-{number}", "ts": 1_700_000_000 + serial / 1000}
+    for serial in itertools.count():
+        number = draw.randrange(4000)
+        event = {"id": f"item-{number}", "ts": _STEP * (serial + 1)}
         if draw.random() < 0.35:
             event["op"] = "remove"
         else:
             # A large pool, a few middling ones, and one that is often empty.
-            pool = (
-                draw.choices(["large", f"pool-{number % 5}"], [9, 1])[0] if number > 1 else "tiny"
-            )
+            pool = draw.choices(["large", f"pool-{number % 5}"], [9, 1])[0]
             vector = struct.pack("<8f", *(draw.gauss(0, 1) for _ in range(8)))
-            event |= {"vector": vector, "pool": pool, "data": serial}
+            event |= {"vector": vector, "pool": pool if number > 1 else "tiny", "data": event["ts"]}
         value = b"\xc1 garbage" if draw.random() < 0.001 else msgpack.packb(event)
         yield (event["id"] if draw.random() < 0.8 else None), value
 
 
 def check(group):
-    group.settle(300)
-    own = [f"{group.group}.shard-state", f"{group.group}.dead-letter"]
-    return list(violations(K, *map(group.records, [group.topic, group.sets, *own])))
+    """What is wrong, once quiet shards have had time to hear of the last events."""
+    own, deadline = [f"{group.group}.shard-state", f"{group.group}.dead-letter"], None
+    while True:
+        group.settle(300)
+        deadline = deadline or time.monotonic() + 5
+        found = list(violations(K, WINDOW, *map(group.records, [group.topic, group.sets, *own])))
+        if not found or time.monotonic() > deadline:
+            return found
 
 
-def run(group, broker, seed, events, faults):
-    """Returns the faults that were dealt, by kind. Events flow during every one."""
-    draw, stream = random.Random(seed), messages(seed, events)
-    kinds = [FAULTS[at % len(FAULTS)] for at in range(faults)]
-    draw.shuffle(kinds)
+def run(group, cluster, seed, kinds, rate=300):
+    """Deals the faults while events flow. Returns the longest pause that each one caused."""
+    draw, done, pauses = random.Random(seed), Event(), []
     group.create(6)
-    workers = [group.worker("--k", K) for _ in range(3)]
+    workers = [group.worker(*OPTIONS) for _ in range(3)]
     workers[0].ready()
+    with ThreadPoolExecutor(2) as threads:
+        watch = Pauses(group)
+        jobs = [threads.submit(_feed, group, seed, rate, done), threads.submit(watch.follow, done)]
+        try:
+            watch.recovered()
+            for kind in kinds:
+                time.sleep(draw.uniform(0.2, 1.5))
+                (_hit_worker if kind in WORKER_FAULTS else _hit_broker)(
+                    kind, draw, group, workers, cluster
+                )
+                pauses.append((kind, watch.recovered()))
+                print(f"{len(pauses)}: {kind}, {pauses[-1][1]:.1f} s", flush=True)
+                assert all(worker.process.poll() is None for worker in workers), "a worker died"
+        finally:
+            done.set()
+        for job in jobs:
+            job.result()
+    return pauses
+
+
+def _feed(group, seed, rate, done):
     settings = {"partitioner": "murmur2_random", "enable.idempotence": True}
-    producer = Producer({"bootstrap.servers": group.address} | settings | QUIET)
-    with ThreadPoolExecutor(1) as feeder:
-        for at, kind in enumerate(kinds):
-            share = events * (at + 1) // faults - events * at // faults
-            feeding = feeder.submit(_feed, producer, group.topic, stream, share)
-            time.sleep(draw.uniform(0.5, 2.5))
-            _deal(kind, draw, group, broker, workers)
-            feeding.result()
-            assert all(worker.process.poll() is None for worker in workers), "a worker died"
-            draw.choice(workers).ready()  # so that the next fault hits work, not only restores
+    settings |= {"topic.metadata.refresh.interval.ms": 1000, "socket.timeout.ms": 3000}
+    settings |= {"request.timeout.ms": 2000}
+    producer, stream = (
+        Producer({"bootstrap.servers": group.address} | settings | QUIET),
+        messages(seed),
+    )
+    while not done.wait(0.05):
+        for key, value in itertools.islice(stream, rate // 20):
+            producer.produce(group.topic, value, key)
+        producer.poll(0)
     assert producer.flush(120) == 0
-    return Counter(kinds)
 
 
-def _feed(producer, topic, stream, count):
-    """Spread over about four seconds."""
-    for sent in range(count):
-        key, value = next(stream)
-        producer.produce(topic, value, key)
-        if not sent % (count // 100 + 1):
-            producer.poll(0)
-            time.sleep(0.04)
-
-
-def _deal(kind, draw, group, broker, workers):
+def _hit_worker(kind, draw, group, workers, _):
     victim = draw.choice(workers)
-    if kind == "broker":
-        broker.kill()
-        broker.start()
-    elif kind == "pause":
+    if kind == "pause":
         victim.pause()
-        time.sleep(draw.choice([1, 6, 8]))  # within its session, or beyond
+        time.sleep(draw.choice([1, 6]))  # within its session, or beyond
         victim.wake()
-    elif kind in ("kill", "stop"):
+    elif kind == "kill in restore":
+        victim = group.worker(*OPTIONS)
+        until(lambda: victim.logged("restoring") or victim.logged("restored"), "a restore")
+        victim.kill()
+    elif kind != "add":
         victim.ready().stop() if kind == "stop" else victim.kill()
         workers.remove(victim)
-    if len(workers) < (5 if kind == "add" else 3):
-        workers.append(group.worker("--k", K))
+    if len(workers) < (4 if kind == "add" else 3):
+        workers.append(group.worker(*OPTIONS))
+        workers[-1].ready()
+
+
+def _hit_broker(kind, draw, group, _, cluster):
+    topics = cluster.nodes[1].topics().topics
+    if kind == "kill coordinator":
+        (described,) = group.admin.describe_consumer_groups([group.group]).values()
+        victim = cluster.nodes[described.result().coordinator.id]
+    else:
+        partitions = topics[f"{group.group}.shard-state"].partitions
+        victim = cluster.nodes[partitions[draw.randrange(6)].leader]
+    if kind == "pause broker":
+        victim.pause()
+        time.sleep(draw.choice([3, 20]))  # within the brokers' own session, or beyond
+        victim.wake()
+    else:
+        victim.process.terminate() if kind == "stop broker" else victim.kill()
+        victim.process.wait(60)
+    cluster.mend()

@@ -32,5 +32,8 @@ def check(result):
     assert all(number is None or math.isfinite(number) for number in (result.ts, result.score))
     dimension, spare = divmod(len(result.vector), result.width)
     assert not spare and dimension <= MAX_DIMENSION and (dimension > 0) == (result.op == "add")
-    assert Decoder(Fields()).decode(encode(result)) == result
+    assert (
+        Decoder(Fields()).decode(encode(result), None, result.ts if result.stamped else None)
+        == result
+    )
     return result.op

@@ -8,8 +8,8 @@ import json
 import tempfile
 from pathlib import Path
 
+from benchmarks.harness.brokers import Broker
 from benchmarks.harness.deployment import Deployment, add, remove
-from benchmarks.harness.processes import Broker
 
 OPTIONS = ["--k", 3, "--budget", 4, "--relevance", 0.3, "--window", "520w"]
 START = 1_767_605_400
@@ -46,8 +46,9 @@ def main():
     ):
         group.create(2)
         group.send([*items(range(24)), *items([90], "sparse"), (b"bad", b"?")])
-        group.send([remove(n, ts=START + 50) for n in range(4)])
         group.worker(*OPTIONS)
+        group.settle()
+        group.send([remove(n, ts=START + 50) for n in range(4)])
         group.settle()
         for name in ("manifest", "merger-state", "notifications", "dead-letter"):
             dump(group, name)

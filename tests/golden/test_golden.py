@@ -13,6 +13,8 @@ from benchmarks.harness.processes import ict, until
 from connectors.kafka import Incoming
 from connectors.messages import notification
 from stream.state import codec, merger, shard, worker
+from tests.chaos.checker import stored_items
+from tests.chaos.scenario import BROKEN_WORKER
 from tests.golden.record import OPTIONS, START
 
 HERE = Path(__file__).parent
@@ -34,7 +36,7 @@ def test_the_current_version_has_a_sample_with_every_kind_of_record():
         for topic in ("shard-state", "merger-state")
         for _, key, _, _ in found[topic]
     }
-    shards = {"item", "mark", "receipt", "resolution", "graves", "checkpoint"}
+    shards = {"segment", "dead", "mark", "receipt", "resolution", "graves", "checkpoint"}
     assert kinds == shards | {"pool", "report", "candidate", "place"}
     assert len(found) == 7
 
@@ -42,7 +44,8 @@ def test_the_current_version_has_a_sample_with_every_kind_of_record():
 def test_the_named_records_read_and_write_the_bytes_of_the_sample():
     found = records(HERE / f"v{codec.VERSION}.jsonl")
     types = {
-        shard.ITEM: shard.ItemRecord,
+        shard.SEGMENT: shard.SegmentRecord,
+        shard.DEAD: shard.DeadRecord,
         shard.MARK: shard.MarkRecord,
         shard.RESOLUTION: shard.ResolutionRecord,
         shard.UNSETTLED: shard.UnsettledRecord,
@@ -56,15 +59,16 @@ def test_the_named_records_read_and_write_the_bytes_of_the_sample():
     stored = [(key, value) for _, key, value, _ in found["shard-state"] + found["merger-state"]]
     named = [(key, values and types[key[0]](*values)) for key, values in codec.entries(stored)]
     assert [codec.drain({key: record})[0] for key, record in named] == stored
-    item = dict(named)[shard.ITEM, "7"]
+    segments = [record for key, record in named if key[0] == shard.SEGMENT and record]
+    (item,) = {shard.ItemRecord(*row) for one in segments for row in one.items if "7" in row}
     assert (item.pool, item.dimension, item.ts, item.score) == ("default", 2, START + 7, 2)
     assert worker.Manifest(*codec.unpack(found["manifest"][0][2])).shards == 2
     assert worker.MessageRecord(*codec.unpack(found["forward"][0][2])).key == b"70"
     assert worker.MessageRecord._fields == Incoming._fields
 
 
-@pytest.mark.parametrize("sample", SAMPLES, ids=lambda path: path.stem)
-def test_a_worker_goes_on_from_a_stored_group(group, sample):
+def copy_into(group, sample):
+    """All but the record that names the topics which the sample was taken from."""
     found = records(sample)
     group.create(2)
     for name in ("manifest", "shard-state", "merger-state", "summary", "forward", "notifications"):
@@ -72,9 +76,44 @@ def test_a_worker_goes_on_from_a_stored_group(group, sample):
         policy = "compact" if name.endswith("state") else "delete"
         group.create(1 if name == "manifest" else 2, topic, **{"cleanup.policy": policy})
         for number in {record[0] for record in found[name]}:
-            pairs = [(key, value) for at, key, value, _ in found[name] if at == number]
+            pairs = [(k, v) for at, k, v, _ in found[name] if at == number and k != worker.TOPICS]
             group.send(pairs, topic, partition=number)
     group.inputs.remove(group.sets)
+
+
+def test_a_migration_that_is_killed_again_and_again_loses_nothing(group):
+    copy_into(group, HERE / "v1.jsonl")
+    state = f"{group.group}.shard-state"
+    before = stored_items(group.records(state))
+
+    def unmigrated():
+        latest = {record.key(): record.value() for record in group.records(state)}
+        return sum(msgpack.unpackb(key)[0] == "item" for key, value in latest.items() if value)
+
+    for _ in range(2):
+        left = unmigrated()
+        assert (
+            group.worker(*OPTIONS, program=BROKEN_WORKER, BREAK="migration").process.wait(60) == 9
+        )
+        assert 0 < unmigrated() < left
+        after = stored_items(group.records(state))
+        assert {id: after[id] for id in before} == before
+    group.worker("--k", 99)
+    until(lambda: len(group.members()) == 23 and not unmigrated(), "the whole pool")
+
+
+def test_a_version_1_group_refuses_a_stranger_and_notices_a_missing_topic(group):
+    copy_into(group, HERE / "v1.jsonl")
+    group.set_offsets(lambda end: 0)
+    other = ["--topics", group.create(1, f"{group.group}-other"), "--notifications", "elsewhere"]
+    assert "its own --group" in group.worker(*other).refusal()
+    group.delete(f"{group.group}.merger-state")
+    assert "merger-state' was deleted" in group.worker().refusal()
+
+
+@pytest.mark.parametrize("sample", SAMPLES, ids=lambda path: path.stem)
+def test_a_worker_goes_on_from_a_stored_group(group, sample):
+    copy_into(group, sample)
     first = group.worker(*OPTIONS)
     assert group.members() & {"60", "61", "70"}  # and the old sequence goes on unbroken
     first.stop()

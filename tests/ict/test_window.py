@@ -48,3 +48,15 @@ def test_advance_expires_a_quiet_pool():
 def test_a_duration_needs_times():
     with pytest.raises(ValueError, match="times"):
         ict.Diversifier(window="1h").add(["a"], [[0]])
+
+
+@pytest.mark.parametrize("batch", [1, 3, 99])
+def test_a_mistyped_day_counts_as_arriving_then_if_the_rows_at_hand_contradict_it(batch):
+    pool, times = ict.Diversifier(99, window="1h"), [0, 60, 120, 86400 + 180, 240, 300]
+    for start in range(0, 6, batch):
+        ids = list(range(6))[start : start + batch]
+        pool.add(ids, [[id] for id in ids], times=[times[id] for id in ids])
+    # A lone add after a quiet day expires the old items at once.
+    assert sorted(pool.select().ids) == list(range(3 if batch == 1 else 0, 6))
+    pool.advance(3600 + 250)
+    assert sorted(pool.select().ids) == [5]

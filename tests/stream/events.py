@@ -1,19 +1,29 @@
 """Events for tests, and a pipeline that can be restarted from its stored records."""
 
+from itertools import repeat
+
 import msgpack
 import numpy as np
 
-from connectors.messages.event import Event
+from connectors.messages.event import Event, Fields
 from connectors.partitioning import partitions_of
 from ict.engine import Options, resolve
 from stream.core import summary
+from stream.core.clock import sightings
 from stream.core.merger import Merger
 from stream.core.shard import Shard
 from stream.state import codec
+from stream.worker.settings import Settings
 
 
 def options(k=3, metric="euclidean", **others):
     return Options(k, resolve(metric), **others)
+
+
+def worker_settings(options, connection=None, topic="in", sets="out", group="g"):
+    return Settings(
+        connection, (topic,), sets, group, options, Fields(), "json", False, 0, 9, False
+    )
 
 
 def add(id, vector, data=None, **fields):
@@ -58,10 +68,22 @@ class Stored:
         self.logs = [[] for _ in range(shards + 1)]
 
     def step(self, events=(), origin="items:0"):
+        for shard in self.shards:
+            if shard.clock:
+                shard.clock.begin(2e9, [], None)
         homes = partitions_of([event.id for event in events], len(self.shards))
         for number, shard in enumerate(self.shards):
             own = [event for event, home in zip(events, homes, strict=True) if home == number]
-            shard.apply(own, [origin] * len(own), str)
+            refused = shard.apply(own, origin, str)
+            if shard.clock:
+                shard.retime(shard.clock.observe(sightings(own, refused, repeat(0.0)), origin))
+        notes = [shard.clock.note() for shard in self.shards if shard.clock]
+        for shard in self.shards:
+            if shard.clock:  # the group has caught up, and the real time stands still
+                shard.clock.begin(2e9, notes, None)
+                shard.retime(shard.clock.follow(2e9))
+                shard.expire(shard.clock.now)
+            shard.strays()
             for change in shard.summarise():
                 for record in summary.encode(change):
                     self.merger.apply(summary.decode(record))
@@ -69,6 +91,10 @@ class Stored:
         for log, core in zip(self.logs, [*self.shards, self.merger], strict=True):
             log += codec.drain(core.journal)
         return notifications
+
+    def items(self):
+        pools = [one for shard in self.shards for by in shard.pools.values() for one in by.values()]
+        return {id: item for one in pools for id, item in one.items.items()}
 
     def compact(self):
         for log in self.logs:

@@ -1,12 +1,17 @@
 """A command's input: the options that name its fields, its events, and its bad rows."""
 
+import os
 import sys
 from collections.abc import Iterable, Iterator
+from concurrent.futures import Future, wait
+from threading import Thread
 
 import click
 
-from connectors.messages.event import BadEvent, Event, Fields, Placed
+from connectors.messages.event import MAX_DIMENSION, BadEvent, Event, Fields, Placed
 from stream.commands.shared.options import Values, group, option
+
+_PATIENCE = 0.5  # seconds
 
 field_options = group(
     option("--id-field", "Field or column with the id.", metavar="NAME"),
@@ -14,6 +19,12 @@ field_options = group(
     option("--time-field", "With the event time.", metavar="NAME"),
     option("--pool-field", "With the pool.", metavar="NAME"),
     option("--score-field", "With the score.", metavar="NAME"),
+    option(
+        "--dimension",
+        "That every vector must have; it also tells float16, 32 and 64 bytes apart.",
+        type=click.IntRange(1, MAX_DIMENSION),
+        metavar="N",
+    ),
 )
 
 file_options = group(
@@ -29,9 +40,12 @@ file_options = group(
 def to_fields(values: Values) -> Fields:
     names = {role: values.get(f"{role}_field") for role in ("id", "time", "pool", "score", "text")}
     vector = values["vector_field"]
-    return Fields(
-        vector=tuple(name.strip() for name in vector.split(",")) if vector else None, **names
-    )
+    parts = tuple(name.strip() for name in vector.split(",")) if vector else None
+    return Fields(vector=parts, dimension=values["dimension"], **names)
+
+
+def notice(text: str) -> None:
+    print(f"ict: {text}", file=sys.stderr)
 
 
 class Refusals:
@@ -57,7 +71,31 @@ def events_of(path: str, values: Values, refuse: Refusals) -> Iterator[tuple[str
     rows = read_events(
         path, to_fields(values), model=values["model"], encoding=values["encoding"], progress=True
     )
-    return good_rows(rows, refuse)
+    return good_rows(rows, refuse) if os.path.isfile(path) else Pipe(good_rows(rows, refuse))
+
+
+class Pipe(Iterator[tuple[str, Event]]):
+    """Events that may be slow to come. It can tell whether the next is at hand."""
+
+    def __init__(self, rows: Iterator[tuple[str, Event]]) -> None:
+        self._rows = rows
+        self._next: Future[tuple[str, Event]] | None = None
+
+    def __next__(self) -> tuple[str, Event]:
+        coming, self._next = self._next, None
+        return coming.result() if coming else next(self._rows)
+
+    def at_hand(self) -> bool:
+        if not self._next:
+            self._next = Future()
+            Thread(target=self._fetch, args=[self._next], daemon=True).start()
+        return bool(wait([self._next], _PATIENCE).done)
+
+    def _fetch(self, coming: Future[tuple[str, Event]]) -> None:
+        try:
+            coming.set_result(next(self._rows))
+        except Exception as error:
+            coming.set_exception(error)
 
 
 def good_rows(rows: Iterable[Placed], refuse: Refusals) -> Iterator[tuple[str, Event]]:

@@ -89,12 +89,14 @@ def test_a_quiet_shard_catches_up_and_tells_the_merger():
     points = clusters(np.random.default_rng(1), 3000, 2).astype(float)
     pipeline = Pipeline(Options(4, METRICS["euclidean"], budget=8))
     pipeline.apply([Event("add", str(id), row.tobytes(), 8) for id, row in enumerate(points)])
-    pool = pipeline.shards[0].pools["default"][2].engine
+    pipeline.refresh()
+    pool = pipeline.whole("default").engine
     going = pool.store.name(pool.tree.nodes)
     pipeline.apply([Event("remove", id) for id in going])
     rows = np.delete(points, list(map(int, going)), axis=0)
+    notes = pipeline.refresh(final=True)
     assert pool.tree.backlog.waiting
-    notes = [note for _ in range(1000) for note in pipeline.refresh(final=True)]
+    notes += [note for _ in range(1000) for note in pipeline.refresh(final=True)]
     assert not pool.tree.backlog.waiting
     best = diversity("euclidean", rows[gmm(rows, 4)])
     assert best <= notes[-1].upper_bound < notes[0].upper_bound

@@ -15,7 +15,7 @@ def outcome(*arrivals):
         stored.step([event], origin)
         stored.compact()
         stored.restart(options())
-    item = stored.shards[0].items.get("x")
+    item = stored.items().get("x")
     return item and item.data[1:].decode()
 
 

@@ -75,7 +75,7 @@ def test_a_member_that_is_no_node_any_more_is_still_followed():
         points = np.random.default_rng(seed).normal(size=(60, 2))
         (first,) = step(pipeline, *[add(at, points[at]) for at in range(3)])
         step(pipeline, *[add(at, 3 * points[at]) for at in range(3, 60)])
-        engine = pipeline.shards[0].pools["default"][2].engine
+        engine = pipeline.whole("default").engine
         for id in set(first.items) - set(engine.store.name(engine.tree.nodes)):
             if id in pipeline.merger.pools["default"].selector.members:
                 found += 1
@@ -112,10 +112,10 @@ def test_refused_events_change_nothing(monkeypatch):
     monkeypatch.setattr(shard, "MAX_POOLS", 1)
     pipeline = Pipeline(options(3, "cosine"))
     step(pipeline, add("a", [1, 0]), add("b", [0, 1]), add("c", [1, 1]))
-    bad = [add("a", [0, 0]), add("a", [np.inf, 0]), add("a", [1, 2, 3]), add("a", [1, 0], pool="2")]
-    refused = pipeline.apply([*bad, Event("update", "nobody")], "vwxyz")
+    bad = [add("a", [0, 0]), add("a", [np.inf, 0]), add("a", [1, 0], pool="2")]
+    refused = pipeline.apply([*bad, Event("update", "nobody")], "wxyz")
     assert [(place, error.cause) for place, error in refused] == list(
-        zip("vwxyz", ["vector", "vector", "dimension", "limit", "vector"], strict=True)
+        zip("wxyz", ["vector", "vector", "limit", "vector"], strict=True)
     )
     assert pipeline.refresh(final=True) == []
 
@@ -135,7 +135,7 @@ def test_a_stray_dimension_is_refused_even_when_it_comes_first(shards):
 def test_half_a_summary_is_never_published(monkeypatch):
     monkeypatch.setattr(summary, "_CHUNK_BYTES", 50)
     source, merger = shard.Shard(options(3)), Merger(options(3))
-    source.apply(CORNERS, [""] * 4, str)
+    source.apply(CORNERS, "", str)
     *opening, closing = summary.encode(*source.summarise())
     assert opening
     for record in opening:

@@ -41,12 +41,12 @@ def test_a_restart_changes_nothing_and_loses_nothing(extra):
         stored.restart(chosen)
         assert stored.step() == []
         held = {}
-        for shard in stored.shards:
-            for id, item in shard.items.items():
-                point = np.frombuffer(item.shard_pool.point(id)).tolist()
-                held[id] = item.shard_pool.pool, point, item.data
-            for by_dimension in shard.pools.values():
-                check(by_dimension[2].engine.tree)
+        for id, item in stored.items().items():
+            point = np.frombuffer(item.shard_pool.point(item)).tolist()
+            held[id] = item.shard_pool.pool, point, item.data
+        for one in {item.shard_pool for item in stored.items().values()}:
+            if one.engine:
+                check(one.engine.tree)
         assert held == {id: (pool, v.tolist(), data) for id, (pool, v, data) in live.items()}
         for pool, note in last.items():
             assert note.items == {id: live[id][2] for id in note.items if live[id][0] == pool}
@@ -122,9 +122,9 @@ def test_a_tree_stored_under_a_smaller_default_budget_keeps_its_members(
 def test_an_item_sent_again_changes_nothing_though_its_stored_point_was_rounded_otherwise():
     vectors = np.random.default_rng(0).normal(size=(30, 64)).astype(np.float32)
     events = [Event("add", str(id), row.tobytes(), 4) for id, row in enumerate(vectors)]
-    stored = Stored(options(4, "cosine"), 1)
+    stored = Stored(options(4, "cosine", budget=8), 1)
     stored.step(events)
-    store = stored.shards[0].store("default")
+    store = stored.shards[0].leading("default").engine.store
     (page,) = [page for page in store._pages if len(page)]
     page[:] = np.nextafter(page, np.float32(9))
     assert stored.step(events) == []

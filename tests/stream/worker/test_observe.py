@@ -13,8 +13,9 @@ from pathlib import Path
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
+from benchmarks.harness.brokers import Broker
 from benchmarks.harness.deployment import Deployment, add, remove
-from benchmarks.harness.processes import ICT, ROOT, Broker, environment, free_port, ict, until
+from benchmarks.harness.processes import ICT, ROOT, environment, free_port, ict, until
 from stream.worker.service import Worker
 
 
@@ -53,6 +54,7 @@ def test_metrics_count_what_happened_with_few_labels(group):
     assert worker.metric("ict_notifications_total") == len(group.records(group.sets))
     text = worker.get("/metrics")[1]
     assert "pool-" not in text
+    assert 'ict_dead_letters_total{cause="dimension"} 0.0' in text  # so that its first rise shows
     names = {f.name for f in text_string_to_metric_families(text) if f.name.startswith("ict_")}
     page = (ROOT / "docs/operations.md").read_text()
     assert [n for n in names if f"`{n}" not in page and not n.endswith("_created")] == []

@@ -5,11 +5,12 @@ import time
 import msgpack
 import numpy as np
 import pytest
-from confluent_kafka import Producer, TopicPartition
+from confluent_kafka import Producer
 from confluent_kafka.admin import AlterConfigOpType, ConfigEntry, ConfigResource, OffsetSpec
 
+from benchmarks.harness.brokers import Broker
 from benchmarks.harness.deployment import Deployment, add, remove
-from benchmarks.harness.processes import Broker, free_port, until
+from benchmarks.harness.processes import free_port, until
 from tests.chaos.checker import stored_items
 
 POINTS = np.random.default_rng(0).normal(size=(3000, 4))
@@ -24,12 +25,6 @@ def stored(group):
     return set(stored_items(group.records(f"{group.group}.shard-state")))
 
 
-def delete_input(group):
-    ends = [TopicPartition(*at, end) for at, end in group.offsets(group.inputs).items()]
-    for future in group.admin.delete_records(ends).values():
-        future.result()
-
-
 def worker_at_offset_10(group):
     group.create(1)
     group.send(items(0, 10))
@@ -38,19 +33,13 @@ def worker_at_offset_10(group):
     return worker
 
 
-def refusal(worker):
-    assert worker.process.wait(60) == 2, worker.log()
-    assert "Traceback" not in worker.log()
-    return worker.log().splitlines()[-1]
-
-
 def test_an_empty_disk_and_deleted_input_lose_nothing_and_change_no_member(group):
     group.create(3)
     group.send(items(0, 2000))
     first = group.worker()
     members, before = group.members(), group.notifications()
     first.kill()
-    delete_input(group)
+    group.delete_records(group.topic)
     second, third = group.worker().ready(), group.worker().ready()
     until(lambda: second.metric("ict_items") + third.metric("ict_items") == 2000, "the items")
     second.stop()
@@ -135,7 +124,7 @@ def test_restoring_from_compacted_state_that_ends_in_an_aborted_transaction(grou
     )
     zombie.init_transactions(30)
     zombie.begin_transaction()
-    zombie.produce(topics[0], None, msgpack.packb(["item", "2999"]))
+    zombie.produce(topics[0], None, msgpack.packb(["checkpoint"]))
     zombie.flush(30)
     worker = group.worker().ready()
     until(lambda: worker.metric("ict_items") == 250, "the items")
@@ -149,9 +138,9 @@ def test_input_lost_to_retention_is_an_error_that_names_the_gap(group):
     short = ConfigEntry("retention.ms", "1", incremental_operation=AlterConfigOpType.SET)
     topic = ConfigResource("topic", group.topic, incremental_configs=[short])
     group.admin.incremental_alter_configs([topic])[topic].result()
-    delete_input(group)
+    group.delete_records(group.topic)
     assert group.offsets(group.inputs, OffsetSpec.earliest) == {(group.topic, 0): 25}
-    line = refusal(group.worker())
+    line = group.worker().refusal()
     assert f"{group.topic}:0 lost offsets 10 to 24" in line and "--skip-lost-input" in line
     worker = group.worker("--skip-lost-input")
     assert stored(group) == set(map(str, range(10)))
@@ -163,9 +152,9 @@ def test_retention_that_overtakes_a_running_worker_does_not_leave_it_idle(group)
     worker.pause()
     time.sleep(1)  # until its last fetch has been answered
     group.send(items(10, 25))
-    delete_input(group)
+    group.delete_records(group.topic)
     worker.wake()
-    assert "lost offsets 10 to 24" in refusal(worker)
+    assert "lost offsets 10 to 24" in worker.refusal()
 
 
 def test_a_shard_that_comes_back_from_a_rebalance_is_not_restored_again(group):
@@ -196,11 +185,12 @@ def test_aborted_input_is_never_read_and_a_last_control_record_stalls_nothing(gr
 
 
 def test_a_newer_record_in_the_state_stops_the_worker_and_is_left_alone(group):
-    group.create(1)
-    topic = group.create(1, f"{group.group}.shard-state", **{"cleanup.policy": "compact"})
+    worker_at_offset_10(group).stop()
+    topic = f"{group.group}.shard-state"
     group.send([(msgpack.packb(["item", "a"]), msgpack.packb([3, "anything"]))], topic)
-    assert f"cannot restore from {topic}:0: it holds format version 3" in refusal(group.worker())
-    assert group.offsets([topic]) == {(topic, 0): 1}
+    before = group.offsets([topic])
+    assert f"cannot restore from {topic}:0: it holds format version 3" in group.worker().refusal()
+    assert group.offsets([topic]) == before
 
 
 def test_other_options_work_and_another_metric_or_format_is_refused(group):
@@ -209,17 +199,17 @@ def test_other_options_work_and_another_metric_or_format_is_refused(group):
     worker = group.worker("--k", 3, "--budget", 4)
     assert len(group.members()) == 3
     worker.stop()
-    delete_input(group)
+    group.delete_records(group.topic)
     worker = group.worker("--k", 20, "--strategy", "inherit", "--base", 1.5).ready()
     until(lambda: len(group.members()) == 20, "the larger set")
     worker.stop()
 
     own = [f"{group.group}.{name}" for name in ("shard-state", "merger-state", "manifest")]
     before = group.offsets(own)
-    assert "--metric euclidean, not cosine" in refusal(group.worker("--metric", "cosine"))
+    assert "--metric euclidean, not cosine" in group.worker("--metric", "cosine").refusal()
     assert group.offsets(own) == before
     group.send([(b"manifest", msgpack.packb([3, "anything"]))], own[2])
-    assert "format version 3" in refusal(group.worker())
+    assert "format version 3" in group.worker().refusal()
     assert group.offsets(own[:2]) == {at: end for at, end in before.items() if at[0] != own[2]}
 
 
@@ -231,7 +221,7 @@ def test_own_topics_that_do_not_fit_are_refused(group, partitions, policy, compl
     group.create(2)
     group.create(2, f"{group.group}.summary")
     group.create(partitions, f"{group.group}.shard-state", **{"cleanup.policy": policy})
-    assert complaint in refusal(group.worker())
+    assert complaint in group.worker().refusal()
 
 
 def test_a_worker_waits_for_its_broker_and_outlives_it(tmp_path):

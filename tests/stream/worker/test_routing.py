@@ -73,8 +73,8 @@ def test_a_time_window_on_old_events_quiet_partitions_and_a_restart(group):
     group.send(add(id, [id], ts=1_400_000_000 + 120 * id) for id in IDS)
     worker = group.worker(*options)
     until(lambda: group.members() == set(map(str, IDS[30:])), "the last hour of that day")
-    group.send([add("wild", [-1], ts=4e9), add("late", [-2], ts=1e9)])
-    assert group.members() == {"wild", *map(str, IDS[30:])}
+    group.send([add("wild", [-1], ts=4e9), add("late", [-2], ts=1e9)], places=[0, 1])
+    until(lambda: group.members() == {"wild", *map(str, IDS[30:])}, "the verdict")
     worker.stop()
     group.worker(*options)
     group.send([add("next", [-3], ts=1_400_090_000)])

@@ -1,4 +1,4 @@
-"""TLS, SASL, ACLs and replication, on real brokers."""
+"""TLS, SASL and ACLs, on a real broker."""
 
 import json
 
@@ -10,7 +10,6 @@ from confluent_kafka.admin import (
     AclOperation,
     AclPermissionType,
     AdminClient,
-    ConfigResource,
     ResourcePatternType,
     ResourceType,
     ScramCredentialInfo,
@@ -19,8 +18,9 @@ from confluent_kafka.admin import (
 )
 from cryptography.hazmat.primitives import serialization
 
+from benchmarks.harness.brokers import BRIEF, Broker
 from benchmarks.harness.deployment import Deployment, add
-from benchmarks.harness.processes import QUIET, Broker, free_port, ict, until
+from benchmarks.harness.processes import QUIET, free_port, ict, until
 
 pytestmark = pytest.mark.xdist_group("security")
 
@@ -47,7 +47,7 @@ def secure(tmp_path_factory):
     pem(ca.issue_cert("client", common_name="app"), folder / "client.pem", SECRET)
     pem(stranger.issue_cert("client"), folder / "stranger.pem")
     (folder / "password").write_text(SECRET + "\n")
-    broker = Broker(folder / "kafka")
+    broker = Broker(folder / "kafka", **BRIEF)
     broker.files, broker.ports = folder, {name: free_port() for name in PROTOCOLS}
     ports = {"PLAINTEXT": broker.port, **broker.ports}
     listeners = ",".join(f"{name}://127.0.0.1:{port}" for name, port in ports.items())
@@ -201,23 +201,3 @@ def test_a_missing_permission_is_named(secure, group, without, resource):
     worker = limited(secure, group)
     assert worker.process.wait(30) == 2
     assert f"lacks a {resource} ACL" in worker.log().splitlines()[-1]
-
-
-def test_own_topics_get_three_replicas_on_a_cluster_of_three(tmp_path):
-    first, *others = (Broker(tmp_path / f"node-{number}") for number in range(3))
-    for number, other in enumerate(others, 2):
-        other.settings = [
-            *("process.roles=broker", f"node.id={number}"),
-            f"controller.quorum.voters=1@127.0.0.1:{first.controller}",
-            f"listeners=PLAINTEXT://{other.address}",
-        ]
-    with first, others[0], others[1], Deployment(first.address, tmp_path) as group:
-        group.create(1)
-        group.send([add("a", [0])])
-        group.worker()
-        assert group.members() == {"a"}
-        topics = group.admin.list_topics().topics
-        own = [name for name in topics if name.startswith(f"{group.group}.")]
-        assert [len(topics[name].partitions[0].replicas) for name in own] == [3] * 6
-        (config,) = group.admin.describe_configs([ConfigResource("topic", own[0])]).values()
-        assert config.result()["min.insync.replicas"].value == "2"

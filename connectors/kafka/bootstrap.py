@@ -1,8 +1,9 @@
-"""Why a broker cannot be reached. aiokafka only logs that, so this connects once more to see."""
+"""Finds a bootstrap host that answers, or else why none does, which aiokafka only logs."""
 
 import asyncio
 import os
 import ssl
+from typing import Any
 
 from aiokafka import errors
 from aiokafka.conn import collect_hosts, create_conn
@@ -13,12 +14,29 @@ from connectors.kafka.errors import Outage
 from connectors.messages.event import InputError
 
 
+async def arguments(connection: Connection, client_id: str = "ict") -> dict[str, Any]:
+    """For an aiokafka client. It would try the hosts in turn, and wait long for a silent one."""
+    common, hosts = connection.arguments(client_id), connection.bootstrap.split(",")
+    if len(hosts) == 1:
+        return common | {"bootstrap_servers": hosts}
+    tries = {asyncio.create_task(_try(host, common)): host for host in hosts}
+    try:
+        while tries:
+            for done in (await asyncio.wait(tries, return_when=asyncio.FIRST_COMPLETED))[0]:
+                host = tries.pop(done)
+                if not done.result():
+                    return common | {"bootstrap_servers": host}
+    finally:
+        for waiting in tries:
+            waiting.cancel()
+    raise await diagnose(connection)
+
+
 async def diagnose(connection: Connection) -> Exception:
     """An `InputError` where a person must act, and otherwise an `Outage`."""
-    arguments = connection.arguments()
-    hosts = collect_hosts(arguments.pop("bootstrap_servers"), randomize=False)
+    common, hosts = connection.arguments(), connection.bootstrap.split(",")
     for _ in range(4):  # a broker that hangs up may do so before its TLS alert is read
-        causes = await asyncio.gather(*(_try(host, port, arguments) for host, port, _ in hosts))
+        causes = await asyncio.gather(*(_try(host, common) for host in hosts))
         for cause in causes:
             if text := _refusal(connection, cause):
                 return InputError(f"cannot use the broker at {connection.bootstrap}: {text}")
@@ -27,10 +45,11 @@ async def diagnose(connection: Connection) -> Exception:
     return Outage(f"cannot reach a broker at {connection.bootstrap}: {_trouble(causes[0])}")
 
 
-async def _try(host: str, port: int, arguments: dict[str, object]) -> BaseException | None:
+async def _try(address: str, common: dict[str, Any]) -> BaseException | None:
+    ((host, port, _),) = collect_hosts(address)
     try:
         async with asyncio.timeout(4):
-            link = await create_conn(host, port, **arguments)
+            link = await create_conn(host, port, **common)
             try:
                 await link.send(MetadataRequest([]))
             finally:

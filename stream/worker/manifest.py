@@ -1,0 +1,84 @@
+"""The manifest topic: what a group's state means, and which topics it belongs to."""
+
+from collections.abc import Mapping
+
+import structlog
+
+from connectors.kafka import Partition, Reader, Writer
+from connectors.messages.event import InputError
+from ict.engine import METRICS
+from stream.state import codec
+from stream.state.worker import MANIFEST, TOPICS, Manifest, TopicsRecord
+from stream.worker.settings import Settings
+
+log = structlog.get_logger()
+
+
+class GroupManifest:
+    """Workers that start together may all write. Each then reads the same records in order."""
+
+    def __init__(self, settings: Settings, reader: Reader) -> None:
+        self._settings, self._reader = settings, reader
+        self._partition = Partition(settings.own("manifest"), 0)
+        self._ours = TopicsRecord(tuple(sorted(settings.topics)), settings.notifications, {})
+        self._fixed: Manifest | None = None
+        self.topics: TopicsRecord | None = None
+
+    async def open(self, shards: int) -> int:
+        """Refuses a group that the settings do not fit. Returns its number of shards."""
+        group, options = self._settings.group, self._settings.options
+        metric = next(name for name, metric in METRICS.items() if metric is options.metric)
+        await self._read()
+        if not self._fixed:
+            await self._write(MANIFEST, Manifest(metric, shards))
+        assert self._fixed
+        if self._fixed.metric != metric:
+            raise InputError(
+                f"group {group!r} stores its items for --metric {self._fixed.metric}, "
+                f"not {metric}; another metric needs a new --group"
+            )
+        return self._fixed.shards
+
+    async def record(self, ids: Mapping[str, str]) -> None:
+        """Makes this worker's topics the group's. `ids` are those of the topics with its state."""
+        before, ours = self.topics, self._ours._replace(ids=ids)
+        if before != ours:
+            await self._write(TOPICS, ours)
+        if before and before[:2] != ours[:2]:
+            log.warning("new topics", before=_describe(before), now=_describe(ours))
+
+    def stranger(self, owner: str) -> InputError:
+        return InputError(
+            f"group {self._settings.group!r} {owner}, and this worker {_describe(self._ours)}. "
+            "Give another deployment its own --group. To move this one, change --topics first "
+            "and --notifications at a later start"
+        )
+
+    async def _write(self, key: bytes, record: codec.Values) -> None:
+        async with Writer.open(self._settings.connection) as writer:
+            await writer.send({self._partition: [(key, codec.pack(*record), [])]})
+        await self._read()
+
+    async def _read(self) -> None:
+        reader, partition = self._reader, self._partition
+        batches = reader.read(await reader.starts([partition]), await reader.ends([partition]))
+        self.topics = None
+        for record in [record async for batch in batches for record in batch]:
+            try:
+                values = codec.unpack(record.value or b"")
+            except InputError as error:
+                raise InputError(f"cannot use topic {partition.topic!r}: {error}") from None
+            if record.key == MANIFEST:
+                self._fixed = self._fixed or Manifest(*values)
+            elif not self.topics or _related(self.topics, TopicsRecord(*values)):
+                self.topics = TopicsRecord(*values)
+        if self.topics and not _related(self.topics, self._ours):
+            raise self.stranger(_describe(self.topics))
+
+
+def _related(one: TopicsRecord, other: TopicsRecord) -> bool:
+    return one.inputs == other.inputs or one.notifications == other.notifications
+
+
+def _describe(topics: TopicsRecord) -> str:
+    return f"reads {', '.join(topics.inputs)} and writes to {topics.notifications}"

@@ -1,0 +1,77 @@
+"""Clusters with rules, habits and troubles of their own."""
+
+import json
+import socket
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from benchmarks.harness.brokers import BRIEF, Broker, Cluster
+from benchmarks.harness.deployment import Deployment, add
+from benchmarks.harness.processes import ROOT, ict, until
+from connectors.kafka import Partition
+from stream.worker.resume import resume_at
+
+
+def test_a_managed_cluster_that_refuses_tuning_and_creates_topics_by_itself(tmp_path):
+    jars = subprocess.check_output([ROOT / "deploy/kafka/jars"], text=True).strip()
+    compiler = ["java", "-m", "jdk.compiler/com.sun.tools.javac.Main", "-proc:none"]
+    source = Path(__file__).with_name("ManagedPolicy.java")
+    subprocess.run(
+        [*compiler, "-cp", next(Path(jars).glob("kafka-clients*")), "-d", tmp_path, source],
+        check=True,
+    )
+    rules = "create.topic.policy.class.name=ManagedPolicy", "auto.create.topics.enable=true"
+    with (
+        Broker(tmp_path / "kafka", *rules, CLASSPATH=str(tmp_path), **BRIEF) as broker,
+        Deployment(broker.address, tmp_path) as group,
+    ):
+        group.create(1)
+        where = ["--bootstrap", group.address, "--topic", group.topic]
+        ict("produce", "-", *where, input='{"id": "a", "vector": [0]}')
+        worker = group.worker().ready()
+        until(lambda: group.records(group.sets), "a notification")
+        config = group.config(f"{group.group}.shard-state")
+        assert (config["cleanup.policy"], config["segment.ms"]) == ("compact", "300000")
+        assert "goes without segment.bytes" in worker.log()
+
+        group.delete(group.topic)
+        assert f"topic {group.topic!r} was deleted" in worker.refusal()
+        assert not group.partitions(group.topic)
+
+
+def test_topics_that_are_made_while_a_broker_is_down_get_three_replicas(tmp_path):
+    with Cluster(tmp_path / "kafka") as cluster, Deployment(cluster.address, tmp_path) as group:
+        group.create(1)
+        group.send([add("a", [0])])
+        cluster.nodes[1].process.terminate()
+        cluster.nodes[1].process.wait(60)
+        until(lambda: (found := cluster.nodes[2].topics()) and len(found.brokers) == 2, "the loss")
+        group.worker()
+        assert group.members() == {"a"}
+        topics = group.admin.list_topics().topics
+        own = [name for name in topics if name.startswith(f"{group.group}.")]
+        assert [len(topics[name].partitions[0].replicas) for name in own] == [3] * 6
+        assert {group.config(name)["min.insync.replicas"] for name in own} == {"2"}
+
+
+def test_a_silent_bootstrap_host_is_passed_over(group):
+    group.create(1)
+    with socket.create_server(("127.0.0.1", 0), backlog=500) as silent:
+        hosts = f"127.0.0.1:{silent.getsockname()[1]}," * 3 + group.address
+        where, log = ["--bootstrap", hosts], '{"id": "a", "vector": [0]}'
+        assert ict("produce", "-", "--topic", group.topic, *where, input=log).returncode == 0
+        worker = group.worker(*where)
+        assert group.members() == {"a"}
+        watched = ict("watch", "--once", "--notifications", group.sets, *where)
+    assert json.loads(watched.stdout)["added"] == ["a"]
+    assert not [line for line in worker.logged("retrying") if "no answer" in line["error"]]
+
+
+@pytest.mark.parametrize(
+    ("read", "found", "offset"), [("a", "a", 7), ("a", "b", 2), (None, "a", 2)]
+)
+def test_what_remains_of_a_log_that_was_cut_short_is_not_read_again(read, found, offset):
+    at, loss = resume_at(Partition("items", 0), 10, 2, 7, read, found)
+    assert at == offset and "items" in loss

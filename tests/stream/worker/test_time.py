@@ -1,0 +1,88 @@
+"""Event time in a running group."""
+
+import time
+from datetime import datetime
+
+from benchmarks.harness.deployment import add, remove
+from benchmarks.harness.processes import ict, until
+
+HOUR = 3600
+
+
+def seconds(note):
+    return datetime.fromisoformat(note["ts"]).timestamp()
+
+
+def emptied_at(group):
+    until(lambda: group.members() == set(), "the empty set")
+    return group.records(group.sets)[-1].timestamp()[1] / 1000
+
+
+def test_a_tombstone_in_a_backfill_does_not_move_the_clock(group):
+    group.create(2)
+    then = time.time() - 48 * HOUR
+    group.send([*(add(id, [id], ts=then + id) for id in range(40)), ("7", None), remove(8)])
+    group.worker("--k", 99, "--window", "1h")
+    group.settle()
+    time.sleep(2.5)  # until the group has seen that it has caught up
+    assert group.members() == set(map(str, range(40))) - {"7", "8"}
+
+
+def test_items_expire_when_every_producer_runs_ten_minutes_fast(group):
+    group.create(2)
+    group.worker("--k", 99, "--window", "5s").ready()
+    fast = time.time() + 600
+    group.send(add(id, [id], ts=fast + id - 19) for id in range(20))
+    assert group.members() <= set(map(str, range(15, 20)))
+    assert 4 < emptied_at(group) - (fast - 600) < 15
+
+
+def test_neither_a_restart_nor_a_reset_of_offsets_moves_an_expiry(group):
+    group.create(2)
+    worker = group.worker("--window", "14s").ready()
+    born = time.time()
+    group.send([add("only", [1], ts=born)])
+    assert group.members() == {"only"}
+    time.sleep(5)
+    worker.stop()
+    group.set_offsets(lambda end: 0)
+    group.worker("--window", "14s")
+    emptied_at(group)
+    assert 14 <= seconds(group.notifications()[-1]) - born < 14 + 6
+
+
+def test_a_stop_with_input_waiting_does_not_count(group):
+    group.create(1)
+    worker = group.worker("--window", "6s").ready()
+    group.send([add("old", [1], ts=1000)])
+    group.settle()
+    worker.stop()
+    group.send([{"op": "update", "id": "old", "ts": 1005, "data": "kept"}])
+    time.sleep(7)
+    group.worker("--window", "6s")
+    emptied_at(group)
+    assert group.notifications()[-2]["items"] == [{"id": "old", "data": "kept"}]
+
+
+def test_under_lag_no_set_spans_more_than_the_window_and_ts_never_falls(group):
+    group.create(4)
+    times = range(10**9, 10**9 + 16 * HOUR, 2)
+    group.send(add(at, [at % 97, at % 89, *[0] * 200], ts=at, data=at) for at in times)
+    group.worker("--window", "1h", "--refresh", 0)
+    until(lambda: int(min(group.members())) >= times[-1] - HOUR, "the last hour")
+    notes = group.notifications()
+    assert [*map(seconds, notes)] == sorted(map(seconds, notes))
+    for note in notes:
+        held = [item["data"] for item in note["items"]]
+        assert not held or max(held) - min(held) <= HOUR
+
+
+def test_a_mistyped_day_in_a_produced_file_empties_nothing(group):
+    group.create(3)
+    rows = [f"{id},{id},2026-01-{'06' if id == 17 else '05'}T09:{id:02}:00Z" for id in range(24)]
+    group.worker("--k", 99, "--window", "1h")
+    where = ["--bootstrap", group.address, "--topic", group.topic, "--vector-field", "x"]
+    assert ict("produce", "-", *where, input="\n".join(["id,x,ts", *rows])).returncode == 0
+    until(lambda: group.workers[0].logged("doubtful times"), "the notice")
+    until(lambda: group.members() == set(map(str, range(24))), "every row")
+    assert "'17' has the time 2026-01-06" in group.workers[0].logged("doubtful times")[0]["error"]
