@@ -6,7 +6,7 @@ client's state is unknown, so callers close it and open a new one.
 
 from connectors.kafka.cluster import Cluster, partitions_in
 from connectors.kafka.connection import Connection
-from connectors.kafka.errors import Outage
+from connectors.kafka.errors import Outage, Silence
 from connectors.kafka.membership import Membership
 from connectors.kafka.metadata import Topic
 from connectors.kafka.reader import Reader
@@ -22,6 +22,7 @@ __all__ = [
     "Outgoing",
     "Partition",
     "Reader",
+    "Silence",
     "Topic",
     "Writer",
     "partitions_in",

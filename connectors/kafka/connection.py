@@ -7,6 +7,9 @@ from typing import Any
 
 from connectors.messages.event import InputError
 
+# Seconds. A frozen broker keeps its connections, so a client only leaves it after this long.
+REQUEST_TIMEOUT = 4
+
 
 @dataclass(frozen=True)
 class Connection:
@@ -25,7 +28,7 @@ class Connection:
         transport = "SSL" if self._context else "PLAINTEXT"
         return {
             "client_id": client_id,
-            "request_timeout_ms": 20_000,
+            "request_timeout_ms": 1000 * REQUEST_TIMEOUT,
             "security_protocol": f"SASL_{transport}" if self.sasl else transport,
             "ssl_context": self._context,
             "sasl_mechanism": self.sasl or "PLAIN",

@@ -28,7 +28,8 @@ async def create(
 
     async def ask(replicas: int, config: Config, trial: bool = True) -> tuple[int, str]:
         wanted = [NewTopic(topic, size, replicas, None, dict(config))]
-        return (await admin.create_topics(wanted, validate_only=trial)).topic_errors[0][1:]  # type: ignore[no-any-return]
+        _, code, text = (await admin.create_topics(wanted, validate_only=trial)).topic_errors[0]
+        return code, text
 
     # The controller also counts brokers that are down, which the metadata leaves out.
     replicas = 3

@@ -31,6 +31,10 @@ class Outage(Exception):
     """Kafka did not answer, or not as hoped. Another try may work."""
 
 
+class Silence(Outage):
+    """Records are waiting, and none comes."""
+
+
 @asynccontextmanager
 async def attempt(doing: str, seconds: float = DEADLINE) -> AsyncIterator[None]:
     """A deadline, since aiokafka may retry for ever; errors say what was being done."""
@@ -43,6 +47,9 @@ async def attempt(doing: str, seconds: float = DEADLINE) -> AsyncIterator[None]:
         raise Outage(f"cannot {doing}: the next records are gone") from None
     except _HOPELESS as error:
         raise InputError(f"cannot {doing}: {error}") from None
+    except (errors.IllegalOperation, AssertionError) as error:
+        # How a producer answers once its sender has failed, as when it was fenced.
+        raise Outage(f"cannot {doing}: the client has failed ({error})") from None
     except (errors.KafkaError, OSError) as error:
         if resource := _FORBIDDEN.get(type(error)):
             raise InputError(f"cannot {doing}: the user lacks a {resource} ACL ({error})") from None

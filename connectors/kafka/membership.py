@@ -12,7 +12,7 @@ from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, TopicPartition
 from aiokafka.coordinator.assignors.sticky.sticky_assignor import StickyPartitionAssignor
 
 from connectors.kafka.bootstrap import arguments
-from connectors.kafka.connection import Connection
+from connectors.kafka.connection import REQUEST_TIMEOUT, Connection
 from connectors.kafka.errors import DEADLINE, attempt, close
 
 
@@ -33,7 +33,7 @@ class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
         """`assigned` hears the partitions after each rebalance."""
         consumer = AIOKafkaConsumer(
             **await arguments(connection, client_id)
-            | {"request_timeout_ms": int(session * 1000) + 20_000},
+            | {"request_timeout_ms": int(1000 * (session + REQUEST_TIMEOUT))},
             group_id=group,
             enable_auto_commit=False,
             session_timeout_ms=int(session * 1000),

@@ -11,7 +11,7 @@ from aiokafka.record.control_record import ABORT_MARKER, ControlRecord
 
 from connectors.kafka.bootstrap import arguments
 from connectors.kafka.connection import Connection
-from connectors.kafka.errors import DEADLINE, Outage, attempt, close
+from connectors.kafka.errors import DEADLINE, Silence, attempt, close
 from connectors.kafka.records import Incoming, Partition
 
 _FETCH_BYTES = 4 * 2**20  # with `_RECORDS`, bounds the memory that a backlog takes
@@ -34,9 +34,10 @@ class Reader:
 
     @staticmethod
     @asynccontextmanager
-    async def open(connection: Connection) -> AsyncIterator["Reader"]:
+    async def open(connection: Connection, patient: bool = True) -> AsyncIterator["Reader"]:
+        """A `patient` reader copes with a slow link, and is slow to leave a frozen broker."""
         consumer = AIOKafkaConsumer(
-            **await arguments(connection),
+            **await arguments(connection) | ({"request_timeout_ms": 20_000} if patient else {}),
             enable_auto_commit=False,
             auto_offset_reset="none",
             isolation_level="read_committed",
@@ -105,7 +106,7 @@ class Reader:
             batches = await self.poll(0.05)
             silence = silence + min(clock() - began, 1) if self.positions == wanted else 0
             if silence > DEADLINE:
-                raise Outage(f"cannot read {next(iter(wanted))}: no answer in {DEADLINE:g} s")
+                raise Silence(f"cannot read {next(iter(wanted))}: no answer in {DEADLINE:g} s")
             for partition, records in batches.items():
                 yield [record for record in records if record.offset < ends[partition]]
             wanted = {at: offset for at, offset in self.positions.items() if offset < ends[at]}

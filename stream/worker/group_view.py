@@ -58,7 +58,7 @@ class GroupView:
         settings, periods = self._settings, 0
         async with (
             Cluster.open(settings.connection) as cluster,
-            Reader.open(settings.connection) as reader,
+            Reader.open(settings.connection, patient=False) as reader,
         ):
             while True:
                 await self._look(cluster, reader)

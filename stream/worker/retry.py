@@ -22,7 +22,7 @@ async def retrying(job: Callable[[], Awaitable[T]]) -> T:
         try:
             return await job()
         except Outage as error:
-            pause = 0.5 if time.monotonic() - began > 60 else min(2 * pause, 5)
+            pause = 0.5 if time.monotonic() - began > 60 else min(2 * pause, 2)
             metrics.RETRIES.inc()
             log.warning("retrying", error=str(error), seconds=pause)
         await asyncio.sleep(pause)

@@ -14,7 +14,7 @@ from typing import TypeVar
 
 import structlog
 
-from connectors.kafka import Cluster, Incoming, Outage, Outgoing, Partition, Reader, Writer
+from connectors.kafka import Cluster, Incoming, Outgoing, Partition, Reader, Silence, Writer
 from connectors.messages.event import InputError
 from stream.state import codec
 from stream.state.worker import CHECKPOINT, Checkpoint, Repeated
@@ -55,7 +55,7 @@ class Task:
         self._context, self._settings = context, context.settings
         self._kind, self._number = kind, number
         self._state = Partition(self._settings.own(f"{kind.name}-state"), number)
-        self._stopping = False
+        self._stopping = self._patient = False
         self._saved: Checkpoint | None = None  # the last one
         self._ids: dict[str, str] = {}
         self._read_all: float | None = None
@@ -88,13 +88,19 @@ class Task:
                 await asyncio.sleep(_POLL)
         name = self._settings.own(f"{self._kind.name}-{self._number}")
         # The writer first: after the fence, nobody else can add to the state that is read.
-        async with Writer.open(connection, name) as writer, Reader.open(connection) as reader:
+        async with (
+            Writer.open(connection, name) as writer,
+            Reader.open(connection, self._patient) as reader,
+        ):
             role = self._kind(self._settings, context.layout, context.view, self._number)
             try:
                 await self._restore(role, reader)
                 await self._follow(role, reader, writer)
                 self.running = True
                 await self._work(role, reader, writer)
+            except Silence:
+                self._patient = True  # in case the link is too slow for a fetch
+                raise
             finally:
                 self.running, self.sizes = False, {}
 
@@ -164,7 +170,7 @@ class Task:
                 if offsets != before or not waiting:
                     moved = began
                 elif began - moved > _SILENCE:
-                    raise Outage(f"records are waiting, and none has come for {_SILENCE:g} s")
+                    raise Silence(f"records are waiting, and none has come for {_SILENCE:g} s")
 
                 force = offsets != before or began - written > _IDLE_COMMIT
                 output = await self._compute(self._step, role, batches, waiting, offsets, force)

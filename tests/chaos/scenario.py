@@ -6,6 +6,7 @@ import struct
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from functools import reduce
 from pathlib import Path
 from threading import Event
 
@@ -115,8 +116,9 @@ def _hit_worker(kind, draw, group, workers, _):
 def _hit_broker(kind, draw, group, _, cluster):
     topics = cluster.nodes[1].topics().topics
     if kind == "kill coordinator":
-        (described,) = group.admin.describe_consumer_groups([group.group]).values()
-        victim = cluster.nodes[described.result().coordinator.id]
+        offsets = topics["__consumer_offsets"].partitions
+        code = reduce(lambda code, byte: (31 * code + byte) % 2**32, group.group.encode(), 0)
+        victim = cluster.nodes[offsets[min(code, 2**32 - code) % len(offsets)].leader]  # as Java
     else:
         partitions = topics[f"{group.group}.shard-state"].partitions
         victim = cluster.nodes[partitions[draw.randrange(6)].leader]

@@ -26,8 +26,11 @@ async def test_a_transaction_with_a_failed_send_is_not_committed(group):
 async def test_a_fenced_writer_cannot_commit(group):
     partition, connection = Partition(group.create(1), 0), Connection(group.address)
     async with Writer.open(connection, group.group) as old, Writer.open(connection, group.group):
+        for _ in range(2):
+            with pytest.raises(Outage):
+                await old.commit({partition: record(b"late")}, "g", {}, "")
         with pytest.raises(Outage):
-            await old.commit({partition: record(b"late")}, "g", {}, "")
+            await old.send({partition: record(b"later")})
     assert group.records(group.topic) == []
 
 
