@@ -44,7 +44,7 @@ def measure(source: data.Noisy, count: int) -> list[str]:
         selecting += seconds(merger.refresh)
     (candidates,) = merger.pools["default"].by_dimension.values()
     turnovers = count * REFRESHES * STEPS / WINDOW
-    figures = f"{len(candidates.store):,}", f"{changes / turnovers:,.0f}"
+    figures = f"{len(candidates.tree.store):,}", f"{changes / turnovers:,.0f}"
     return [str(count), *figures, ms(applying / changes), ms(selecting / REFRESHES)]
 
 

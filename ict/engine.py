@@ -11,17 +11,18 @@ from ict.space.arrays import NO_SLOTS, Floats, Id, Ints, Vectors, grown
 from ict.space.compiler import prepare
 from ict.space.distances import addresses, separation
 from ict.space.metrics import METRICS, Metric, resolve
-from ict.tree.store import Store
-from ict.tree.tree import Tree
+from ict.tree.borrowed import BorrowedStore, FullTree
 from ict.window import FOLLOWERS, Clock, Expiry, Sighting, Verdict
 
 __all__ = [
     "FOLLOWERS",
     "METRICS",
     "NO_SLOTS",
+    "BorrowedStore",
     "Clock",
     "Expiry",
     "Floats",
+    "FullTree",
     "Id",
     "Ints",
     "Metric",
@@ -29,8 +30,6 @@ __all__ = [
     "Pool",
     "Selector",
     "Sighting",
-    "Store",
-    "Tree",
     "Vectors",
     "Verdict",
     "addresses",

@@ -51,6 +51,7 @@ class Selector:
         self.table: Table | None = None  # only a cache
         self._announced: list[Id] | None = None
         self._offers = NO_SLOTS
+        self._found: tuple[object, object, Ints, bytes] = None, None, NO_SLOTS, b""
         self._basis: object = None  # what else the last selection rested on, if it kept its members
         self._figures: tuple[float | None, float | None, int | None] = None, None, None
 
@@ -70,13 +71,13 @@ class Selector:
         if not count:
             self.plain = []
             return self._announce([], None, None, None)
-        held = store.find(self.plain)
+        held = self._find_plain(store)
         table = self.table if self.table and self.table.space is store.space else None
         kept, k = len(held), min(int(options.k), len(store.slots))
         if options.relevance:
             held = np.concatenate([held, store.find(self.members)])
         # In a large pool most events touch no candidate, and then the answer stands.
-        basis = tree.changes, reach, store.ages[held].tobytes()
+        basis = tree.changes, reach, self._found[3]
         if table and offers is self._offers and basis == self._basis:
             return self._announce(self.plain, *self._figures)
         self._offers, self._basis = offers, None
@@ -111,6 +112,20 @@ class Selector:
         bound = upper_bound(metric, k, (cover + reach) * safely, (radius + reach) * safely)
         spread, bound = metric.to_user(spread), metric.to_user(max(bound, spread))
         return self._announce(names, spread, bound, level)
+
+    def _find_plain(self, store: Store) -> Ints:
+        """The slots of those of `plain` that live. Their ages tell faster that all still do."""
+        names, where, slots, ages = self._found
+        if names is not self.plain or where is not store or store.ages[slots].tobytes() != ages:
+            slots = store.find(self.plain)
+            whole = self.plain if len(slots) == len(self.plain) else None
+            self._found = whole, store, slots, store.ages[slots].tobytes()
+        return slots.copy()
+
+    def select_only(self, id: Id) -> Selection:
+        """For a pool of one item, which needs no tree."""
+        self.plain, self._basis = [id], None
+        return self._announce(self.plain, None, None, None)
 
     def _changed(self, table: Table, members: Ints, first: Ints, bar: float, reach: float) -> Ints:
         seed, count = int(self._options.seed) % 2**62, table.counts.item(0)

@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import AsyncIterator, Collection, Mapping
 from contextlib import asynccontextmanager
+from itertools import starmap
 from typing import Any
 
 from aiokafka import AIOKafkaConsumer, TopicPartition
@@ -34,8 +35,13 @@ class Reader:
 
     @staticmethod
     @asynccontextmanager
-    async def open(connection: Connection, patient: bool = True) -> AsyncIterator["Reader"]:
-        """A `patient` reader copes with a slow link, and is slow to leave a frozen broker."""
+    async def open(
+        connection: Connection, patient: bool = True, wait: float = 0.2
+    ) -> AsyncIterator["Reader"]:
+        """A `patient` reader copes with a slow link, and is slow to leave a frozen broker.
+
+        A fetch that finds nothing returns after `wait` seconds, and a `seek` has to outlast it.
+        """
         consumer = AIOKafkaConsumer(
             **await arguments(connection) | ({"request_timeout_ms": 20_000} if patient else {}),
             enable_auto_commit=False,
@@ -43,7 +49,9 @@ class Reader:
             isolation_level="read_committed",
             fetch_max_bytes=_FETCH_BYTES,
             max_partition_fetch_bytes=_FETCH_BYTES,
-            fetch_max_wait_ms=200,
+            fetch_max_wait_ms=int(1000 * wait),
+            # Or it would soon fetch without the partition whose records wait, and wait for others.
+            consumer_timeout_ms=60_000,
         )
         try:
             async with attempt(f"reach a broker at {connection.bootstrap}"):
@@ -86,12 +94,11 @@ class Reader:
                 )
         return {Partition(*partition): records for partition, records in batches.items()}
 
-    def behind(self) -> bool:
-        """Whether the last fetch left records behind, beyond a transaction's marker."""
-        return any(
-            (self._consumer.last_stable_offset(TopicPartition(*partition)) or 0) > position + 1
-            for partition, position in self.positions.items()
-        )
+    def lag(self) -> int:
+        """The offsets that the last fetch left behind, beyond a transaction's marker."""
+        ends = map(self._consumer.last_stable_offset, starmap(TopicPartition, self.positions))
+        pairs = zip(ends, self.positions.values(), strict=True)
+        return sum(max(0, (end or 0) - position - 1) for end, position in pairs)
 
     async def read(
         self, starts: Mapping[Partition, int], ends: Mapping[Partition, int]

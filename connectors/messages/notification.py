@@ -3,6 +3,7 @@
 import base64
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
+from functools import lru_cache
 from typing import Any, Literal
 
 import msgpack
@@ -16,7 +17,7 @@ Format = Literal["json", "msgpack"]
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Notification:
     pool: str
     seq: int
@@ -34,7 +35,7 @@ class Notification:
 def encode(notification: Notification, form: Format = "json", limit: int | None = None) -> bytes:
     """Above `limit` bytes, the items with the most data go without it, and say so."""
     n = notification
-    items = [{"id": id, "data": open_data(data)} for id, data in n.items.items()]
+    items = [{"id": id, "data": data and open_data(data)} for id, data in n.items.items()]
     message = {
         "v": VERSION,
         "pool": n.pool,
@@ -78,8 +79,13 @@ def open_data(data: bytes | None) -> Any:
 
 
 def iso_time(seconds: float) -> str:
-    moment = _EPOCH + timedelta(milliseconds=round(seconds * 1000))
-    return moment.isoformat(timespec="milliseconds").replace("+00:00", "Z")
+    whole, milliseconds = divmod(round(seconds * 1000), 1000)
+    return f"{_iso_second(whole)}.{milliseconds:03}Z"
+
+
+@lru_cache(maxsize=64)
+def _iso_second(seconds: int) -> str:
+    return (_EPOCH + timedelta(seconds=seconds)).isoformat().removesuffix("+00:00")
 
 
 def to_json(value: object) -> bytes:

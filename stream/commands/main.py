@@ -1,5 +1,6 @@
 """The `ict` command: its subcommands, and how a failure becomes an exit status."""
 
+import gc
 import os
 import sys
 
@@ -36,6 +37,7 @@ def main() -> None:
     """Any failure that a user can mend is one line. Status 2 is a usage or input error."""
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
         os.environ.setdefault(variable, "1")  # their idle threads spin, and batches are small
+    gc.set_threshold(100_000, 10, 100)  # a full collection walks every item
     try:
         ict(standalone_mode=False)
     except click.exceptions.NoArgsIsHelpError as error:

@@ -55,7 +55,6 @@ def worker(http_host: str, http_port: int | None, log_level: str, **values: Any)
       ict worker --bootstrap 127.0.0.1:9092 --topics items --notifications sets --group feed
     """
     import asyncio
-    import gc
 
     import structlog
 
@@ -77,7 +76,6 @@ def worker(http_host: str, http_port: int | None, log_level: str, **values: Any)
     logs.configure(log_level)
     if http_port:
         serve(http_host, http_port, {"/healthz": service.unhealthy, "/readyz": service.unready})
-    gc.set_threshold(100_000, 10, 100)  # a full collection walks every item
     sys.setswitchinterval(0.001)  # the loop needs the interpreter after each system call
     status = 0
     try:

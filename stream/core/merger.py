@@ -5,9 +5,9 @@ Every change to what it must remember goes into `journal`; `load` and `resume` r
 
 import math
 import struct
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Callable, Iterable
 from hashlib import blake2b
-from itertools import islice
 from typing import cast
 
 import msgpack
@@ -19,7 +19,7 @@ from stream.core.candidates import Candidates
 from stream.core.points import point_dimension
 from stream.core.summary import DATA, Summary
 from stream.state.codec import Entry, Journal, Values
-from stream.state.merger import CANDIDATE, POOL, REPORT, MergerCheckpoint, PlaceRecord, PoolRecord
+from stream.state.merger import CANDIDATE, PLACE, POOL, REPORT, MergerCheckpoint, PoolRecord
 
 _SMALL = 200  # of the pools with fewer candidates there may be very many,
 _TABLES = 1024  # so only this many keep their table of distances
@@ -30,7 +30,7 @@ class MergedPool:
     """One pool's candidates, and what its subscribers were last told."""
 
     __slots__ = (
-        *("by_dimension", "dimension", "figures", "held", "layer_digest"),
+        *("by_dimension", "dimension", "figures", "held", "items", "layer_digest"),
         *("selector", "seq", "set_digest", "time"),
     )
 
@@ -39,6 +39,7 @@ class MergedPool:
         self.selector = Selector(options)
         self.seq, self.dimension, self.time = seq, 0, time
         self.set_digest = self.layer_digest = b""  # the first covers the members' data too
+        self.items: dict[str, bytes | None] = {}  # the members, unless they may have new data
         self.figures: tuple[int, float | None] | None = None  # pool size and bound
         self.held = False  # a selection must wait for a shard's next summary
 
@@ -52,68 +53,82 @@ class Merger:
         self.notices: list[str] = []
         self.due: dict[str, None] = {}  # the pools that need a selection, longest waiting first
         self._emptied: dict[str, tuple[int, float]] = {}  # `seq` and time, to go on from
-        self._unsaved: dict[str, None] = {}
+        self._unsaved: dict[str, bool] = {}  # whether a pool's own record is, too
         self._tables: dict[Selector, None] = {}  # of small pools, least recently used first
-        self._places: dict[tuple[str, int], dict[str, PlaceRecord]] = {}  # while loading
+        self._loaded = defaultdict[tuple[str, str, int], dict[str, Values]](dict)
 
     def apply(self, summary: Summary) -> None:
-        pool = summary.pool
-        candidates = self._candidates(pool, summary.dimension)
-        merged = self.pools[pool]
-        if merged.held or len(merged.by_dimension) > 1 or _matters(summary, merged, candidates):
+        pool, was_due = summary.pool, summary.pool in self.due
+        merged = self.pools.get(pool) or self._merged(pool)
+        candidates = merged.by_dimension.get(summary.dimension)
+        candidates = candidates or self._candidates(pool, summary.dimension)
+        due = merged.held or len(merged.by_dimension) > 1 or not summary.size
+        for kind, id, _, _, data, _ in summary.changes:
+            if id in (merged.items or merged.selector.members) and data != candidates.data.get(id):
+                merged.items, due = {}, True
+            due = due or kind != DATA  # the data of others, and new times, change no notification
+        if due:
             self.due[pool] = None
         candidates.apply(summary)
-        merged.time, self._unsaved[pool] = max(merged.time, summary.time), None
+        if summary.time > merged.time:
+            merged.time = summary.time
+        self._unsaved.setdefault(pool, not was_due)
 
     def repeat(self, pool: str) -> None:
         """Has a pool's set published again, as the next in its sequence, if it has members."""
         if merged := self.pools.get(pool):
             merged.layer_digest = _REPEAT
-            self.due[pool] = self._unsaved[pool] = None
+            self.due[pool], self._unsaved[pool] = None, True
 
-    def refresh(self, final: bool = False, limit: int | None = None) -> list[Notification]:
-        """Selects anew in the pools that are due, or in the first `limit` of them.
+    def refresh(self, final: bool = False, enough: Callable[[], bool] = bool) -> list[Notification]:
+        """Selects anew in the pools that are due, longest waiting first, until it is `enough`.
 
         `final` also reports a new size or bound.
         """
         notifications = []
-        for pool in list(self.pools if final else islice(self.due, limit)):
+        for pool in list(self.pools if final else self.due):
+            if enough():
+                break
             self.due.pop(pool, None)
-            self._unsaved[pool] = None
+            self._unsaved[pool] = True
             if notification := self._select(pool, self.pools[pool], final):
                 notifications.append(notification)
-        for pool in self._unsaved:
-            self._save(pool, self.pools[pool])
+        for pool, whole in self._unsaved.items():
+            merged = self.pools[pool]
+            if self._stored:
+                self._save(pool, merged, whole)
+            if not merged.by_dimension:
+                self._free(pool)
         self._unsaved = {}
         return notifications
 
     def _select(self, pool: str, merged: MergedPool, final: bool) -> Notification | None:
-        merged.held, resolution = True, 0.0
-        candidates = self._leading(pool, merged)
-        for other in merged.by_dimension.values():
-            for report in other.reports.values():
+        merged.held, resolution, selector = True, 0.0, merged.selector
+        candidates, every = self._leading(pool, merged), [*merged.by_dimension.values()]
+        for other in every:
+            for _, reach, k, more in other.reports.values():
                 # Half a summary, or a shard that still keeps too few candidates for this k.
-                if report.more or report.k < self._options.k:
+                if more or k < self._options.k:
                     return None
-                if other is candidates and report.resolution > resolution:
-                    resolution = report.resolution
-        if not (chosen := self._choose(merged, candidates, resolution)):
+                if reach > resolution and other is candidates:
+                    resolution = reach
+        if not (chosen := self._choose(selector, candidates, resolution)):
             return None
-        merged.held, merged.dimension = False, candidates.store.dimension
-        items = {cast(str, id): candidates.data.get(id) for id in chosen.ids}
-        before = merged.set_digest, merged.layer_digest
-        merged.set_digest = blake2b(msgpack.packb(items), digest_size=16).digest()
+        merged.held, merged.dimension = False, candidates.dimension
+        items, before, layer = merged.items, merged.set_digest, merged.layer_digest
+        if not items or chosen.added or chosen.removed or len(every) > 1:
+            merged.items = items = {cast(str, id): candidates.data.get(id) for id in chosen.ids}
+            merged.set_digest = blake2b(msgpack.packb(items), digest_size=16).digest()
         merged.layer_digest = _layer(candidates, chosen)
-        for dimension, other in list(merged.by_dimension.items()):
-            other.prune([*chosen.ids, *merged.selector.plain])
+        for other in every:
+            other.prune(items, selector.plain)
             if not other.reports:
                 other.save()
-                del merged.by_dimension[dimension]
+                del merged.by_dimension[other.dimension]
 
-        figures = candidates.size, chosen.upper_bound
-        changed = merged.set_digest != before[0]
-        moved = merged.layer_digest != before[1] or (final and figures != merged.figures)
-        wanted = changed or (moved and not self._only_changes) or before[1] == _REPEAT
+        figures, changed = (candidates.size, chosen.upper_bound), merged.set_digest != before
+        moved = merged.layer_digest != layer or (final and figures != merged.figures)
+        wanted = changed or (moved and not self._only_changes) or layer == _REPEAT
         if not wanted or not (items or chosen.removed):
             return None
         merged.seq += 1
@@ -124,8 +139,8 @@ class Merger:
             ts=merged.time,
             reason="selection" if changed else "layer",
             items=items,
-            added=cast(list[str], chosen.added),
-            removed=cast(list[str], chosen.removed),
+            added=cast("list[str]", chosen.added),
+            removed=cast("list[str]", chosen.removed),
             diversity=chosen.diversity,
             upper_bound=chosen.upper_bound,
             level=chosen.level,
@@ -142,7 +157,7 @@ class Merger:
         else:
             best = max(by_dimension, key=lambda d: (by_dimension[d].size, d == merged.dimension))
             leading = by_dimension[best]
-        dimension = leading.store.dimension
+        dimension = leading.dimension
         if merged.dimension not in (0, dimension):
             aside = sum(other.size for other in by_dimension.values() if other is not leading)
             self.notices.append(
@@ -151,28 +166,29 @@ class Merger:
             )
         return leading
 
-    def _choose(self, merged: MergedPool, candidates: Candidates, reach: float) -> Selection | None:
+    def _choose(self, selector: Selector, candidates: Candidates, reach: float) -> Selection | None:
         """`None` if the set would span more than the window, because one shard lags."""
-        selector, window = merged.selector, self._options.seconds
-        members, plain = selector.members, selector.plain
-        candidates.flush()
-        chosen = selector.select(candidates.tree, candidates.offers(), reach)
+        if only := candidates.lone():
+            return selector.select_only(only)
+        members, plain, tree = selector.members, selector.plain, candidates.flush()
+        chosen = selector.select(tree, candidates.offers(), reach)
         self._tables.pop(selector, None)
-        if len(candidates.store.slots) < _SMALL:
+        if len(tree.store.slots) < _SMALL:
             self._tables[selector] = None
             if len(self._tables) > _TABLES:
                 oldest = next(iter(self._tables))
                 oldest.table = self._tables.pop(oldest)
-        times = [candidates.times[id] for id in chosen.ids if id in candidates.times]
-        if window and times and max(times) - min(times) > window:
-            selector.go_back(members, plain)
-            return None
+        if candidates.times and (window := self._options.seconds):
+            times = [candidates.times[id] for id in chosen.ids if id in candidates.times]
+            if times and max(times) - min(times) > window:
+                selector.go_back(members, plain)
+                return None
         return chosen
 
-    def _save(self, pool: str, merged: MergedPool) -> None:
-        if self._stored:
-            for candidates in merged.by_dimension.values():
-                candidates.save()
+    def _save(self, pool: str, merged: MergedPool, whole: bool) -> None:
+        for candidates in merged.by_dimension.values():
+            candidates.save()
+        if whole:
             self.journal[POOL, pool] = PoolRecord(
                 seq=merged.seq,
                 dimension=merged.dimension,
@@ -183,8 +199,6 @@ class Merger:
                 plain=merged.selector.plain,
                 due=merged.held or pool in self.due,
             )
-        if not merged.by_dimension:
-            self._free(pool)
 
     def _free(self, pool: str) -> None:
         merged = self.pools.pop(pool)
@@ -212,14 +226,13 @@ class Merger:
                 self._load_pool(pool, PoolRecord(*values))
                 continue
             dimension, name = rest
+            candidates = self._candidates(pool, dimension)
             if kind == REPORT:
-                self._candidates(pool, dimension).load_report(name, values)
-            elif kind == CANDIDATE:
-                self._candidates(pool, dimension).load_candidate(name, values)
-            elif values:
-                self._places.setdefault((pool, dimension), {})[name] = PlaceRecord(*values)
-            else:
-                self._places.get((pool, dimension), {}).pop(name, None)
+                candidates.load_report(name, values)
+                continue
+            self._loaded[kind, pool, dimension].pop(name, None)
+            if values:
+                self._loaded[kind, pool, dimension][name] = values
 
     def _load_pool(self, pool: str, record: PoolRecord) -> None:
         merged = self._merged(pool)
@@ -243,26 +256,21 @@ class Merger:
             if pool in self.due and not merged.by_dimension:
                 self._candidates(pool, merged.dimension)
             for dimension, candidates in list(merged.by_dimension.items()):
-                candidates.resume(self._places.pop((pool, dimension), {}))
+                found = (
+                    self._loaded.pop((kind, pool, dimension), {}) for kind in (CANDIDATE, PLACE)
+                )
+                candidates.resume(*found)
                 if not candidates.reports and pool not in self.due:
                     del merged.by_dimension[dimension]
             if not merged.by_dimension:
                 self._free(pool)
             elif changed:
                 self.due[pool] = None
-        self._places.clear()
-
-
-def _matters(summary: Summary, merged: MergedPool, candidates: Candidates) -> bool:
-    """Whether a summary can change the notification. New data or times of others cannot."""
-    return not summary.size or any(
-        change.kind != DATA
-        or (change.id in merged.selector.members and change.data != candidates.data.get(change.id))
-        for change in summary.changes
-    )
+        self._loaded.clear()
 
 
 def _layer(candidates: Candidates, chosen: Selection) -> bytes:
     """The termination layer. The diversity stands for a member that has moved within it."""
     level = -math.inf if chosen.level is None else chosen.level
-    return struct.pack("<dqd", level, candidates.layer_hash(level), chosen.diversity or 0.0)
+    nodes = candidates.tree.layer_hash(level) if candidates.tree and chosen.level is not None else 0
+    return struct.pack("<dqd", level, nodes, chosen.diversity or 0.0)

@@ -11,7 +11,8 @@ import math
 import sys
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from dataclasses import replace
+from typing import Any, cast
 
 from connectors.messages.event import BadEvent, Event
 from ict.engine import Expiry, Options, Verdict
@@ -35,6 +36,7 @@ from stream.state.shard import (
 
 MAX_POOLS = 200_000
 _ESTABLISHED = 4  # items of one dimension, from which on the others are reported as strays
+_FULL_SHARDS = 4  # more share their budgets, which keeps a merger's work the same
 _BATCH = 4096  # items that wait for the tree, at most; more only take memory
 
 MessageRef = Any  # whatever tells the caller which message it was; msgpack must be able to hold it
@@ -46,6 +48,9 @@ class Shard:
         self, options: Options, number: int = 0, shards: int = 1, stored: bool = True
     ) -> None:
         """A shard that is not `stored` keeps no items in its journal, and has no clock."""
+        if options.budget == "auto" and shards > _FULL_SHARDS:
+            share = max(options.k * 2, cast(int, options.nodes) * _FULL_SHARDS // shards, 32)
+            options = replace(options, budget=share)
         self._options, self._number, self._seconds = options, number, options.seconds
         self._candidate_options = CandidateOptions(
             options.k, options.nodes, options.relevance > 0, options.strategy == "stable"

@@ -174,7 +174,7 @@ class ShardPool:
 
     def _hand_over(self, items: list[Item]) -> tuple[Vectors, Floats | float]:
         """The points and scores of items that go into the store."""
-        points = to_matrix(cast(list[bytes], [item.point for item in items]), self.dimension)
+        points = to_matrix(cast("list[bytes]", [item.point for item in items]), self.dimension)
         for item in items:
             item.point = None
         return points, np.array([item.score for item in items]) if self._options.relevance else 0.0
@@ -186,7 +186,7 @@ class ShardPool:
         return item.time if self._options.seconds else None
 
     def _names(self, slots: Ints) -> list[str]:
-        return cast(list[str], cast(Pool, self.engine).store.name(slots))
+        return cast("list[str]", cast(Pool, self.engine).store.name(slots))
 
     def _mark(self, id: str, kind: int | None) -> None:
         if kind is not None or id in self._marks or id in self._retired:

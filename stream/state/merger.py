@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ict.engine import Id
+from stream.state.codec import Values
 
 POOL = "pool"
 REPORT = "report"
@@ -34,17 +35,18 @@ class ReportRecord(NamedTuple):
 
 
 class CandidateRecord(NamedTuple):
-    """Under `(CANDIDATE, pool, dimension, id)`: what is written once, in order of arrival."""
+    """Under `(CANDIDATE, pool, dimension, id)`: written once, in order of arrival."""
 
     point: bytes
     score: float
+    place: Values = ()  # a `PlaceRecord`, which counts unless there is one under `PLACE`
 
 
 class PlaceRecord(NamedTuple):
     """Under `(PLACE, pool, dimension, id)`: what can change while the candidate stays."""
 
     kind: int
-    top: float  # its highest level in the merger's tree; NaN for no node
+    top: float  # its highest level in the merger's tree, if it is a node
     data: bytes | None
     time: float | None = None  # under a window that is a duration
 

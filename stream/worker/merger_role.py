@@ -1,5 +1,6 @@
 """A merger as a task sees it: records in, records out. All of it runs off the loop."""
 
+import math
 import time
 from collections import defaultdict
 
@@ -18,6 +19,8 @@ from stream.worker.group_view import GroupView
 from stream.worker.settings import Settings
 from stream.worker.topics import Layout
 
+_SHARE = 0.04  # of the time, which a merger spends on selections under a backlog
+_SLICE = 0.25  # seconds of them between two commits, at most
 _REPEATS = 1000  # a second, at most
 _REPEAT_PAUSE = 5.0  # seconds, at least
 
@@ -30,25 +33,39 @@ class MergerRole:
     def __init__(self, settings: Settings, layout: Layout, view: GroupView, number: int) -> None:
         self._settings, self._layout, self._view, self._number = settings, layout, view, number
         self._headers = [("ict-group", settings.group.encode())]
+        self._credit, self._refreshed = 0.0, -math.inf
         self.repeated: Repeated | None = None
         self.core = Merger(settings.options, settings.only_changes)
 
     def inputs(self) -> list[Partition]:
         return [Partition(self._settings.own("summary"), self._number)]
 
-    def note(self) -> str:
-        return ""
+    @property
+    def busy(self) -> bool:
+        return bool(self.core.due)
+
+    def note(self) -> str | None:
+        return None if self.busy else ""
+
+    def pause(self, behind: bool) -> float:
+        return self._settings.refresh
 
     def sizes(self) -> dict[str, int]:
         return {"pools": len(self.core.pools)}
 
-    def step(self, batches: Batches, waiting: bool) -> Output:
+    def step(self, batches: Batches, behind: bool) -> Output:
+        """While the worker is `behind`, a pool gathers more changes for each selection."""
         for messages in batches.values():
             for message in messages:
                 self.core.apply(read_own(summary.decode, message))
         output: Output = defaultdict(list)
         self._repeat_if_needed()
-        due = self.core.refresh()
+        began = time.monotonic()
+        credit = min(_SLICE, self._credit + _SHARE * (began - self._refreshed))
+        deadline = began + (credit if behind else _SLICE)
+        due = self.core.refresh(enough=lambda: time.monotonic() > deadline)
+        self._refreshed = time.monotonic()
+        self._credit = credit - (self._refreshed - began) if behind else 0.0
         while self.core.notices:
             log.warning("new dimension", error=self.core.notices.pop(0))
         homes = partitions_of([note.pool for note in due], self._view.published.topic.size)

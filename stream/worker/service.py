@@ -95,7 +95,7 @@ class Worker:
             ) as membership:
                 joined = time.monotonic()
                 while context.view.answered < max(joined, context.view.listed) + 2 * session:
-                    await membership.stay(0.25)
+                    await membership.stay(0.5)
                     self._measure(context.view)
                 raise Outage("the group no longer lists this worker")
         finally:

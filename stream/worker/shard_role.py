@@ -34,7 +34,7 @@ _fields = attrgetter(*MessageRecord._fields)  # of an `Incoming`, which has them
 
 class ShardRole:
     name = "shard"
-    repeated = None
+    repeated, busy = None, False
 
     def __init__(self, settings: Settings, layout: Layout, view: GroupView, number: int) -> None:
         self._settings, self._layout, self._view, self._number = settings, layout, view, number
@@ -52,6 +52,10 @@ class ShardRole:
 
     def note(self) -> str:
         return self.core.clock.note() if self.core.clock else ""
+
+    def pause(self, behind: bool) -> float:
+        """Less than a merger's, so that a change seldom waits for two refreshes."""
+        return 0 if behind else self._settings.refresh / 3
 
     def sizes(self) -> dict[str, int]:
         return {"items": len(self.core), "nodes": self.core.nodes}

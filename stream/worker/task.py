@@ -9,7 +9,7 @@ import math
 import time
 from collections.abc import Callable
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TypeVar
 
 import structlog
@@ -28,7 +28,9 @@ from stream.worker.settings import Settings
 from stream.worker.shard_role import ShardRole
 from stream.worker.topics import Layout
 
-_POLL = 0.25  # seconds, like those below
+_BACKLOG = 2000  # offsets, from which on selections give way to reading
+_POLL = 0.5  # seconds, like those below
+_FETCH, _REFETCH = 2.0, 0.01
 _SILENCE = 30.0  # of a reader that has records waiting
 _IDLE_COMMIT = 3600.0  # so that the broker does not expire the group's offsets
 _STALL, _LONGEST_WORK = 60.0, 900.0
@@ -48,6 +50,7 @@ class Context:
     view: GroupView
     client_id: str
     executor: Executor
+    behind: set["Task"] = field(default_factory=set)  # those that have a backlog
 
 
 class Task:
@@ -88,21 +91,21 @@ class Task:
                 await asyncio.sleep(_POLL)
         name = self._settings.own(f"{self._kind.name}-{self._number}")
         # The writer first: after the fence, nobody else can add to the state that is read.
-        async with (
-            Writer.open(connection, name) as writer,
-            Reader.open(connection, self._patient) as reader,
-        ):
+        async with Writer.open(connection, name) as writer:
             role = self._kind(self._settings, context.layout, context.view, self._number)
             try:
-                await self._restore(role, reader)
-                await self._follow(role, reader, writer)
-                self.running = True
-                await self._work(role, reader, writer)
+                async with Reader.open(connection, self._patient) as reader:
+                    await self._restore(role, reader)
+                async with Reader.open(connection, self._patient, _FETCH) as reader:
+                    await self._follow(role, reader, writer)
+                    self.running = True
+                    await self._work(role, reader, writer)
             except Silence:
                 self._patient = True  # in case the link is too slow for a fetch
                 raise
             finally:
                 self.running, self.sizes = False, {}
+                context.behind.discard(self)
 
     async def _restore(self, role: Role, reader: Reader) -> None:
         began, last = time.monotonic(), None
@@ -158,13 +161,17 @@ class Task:
 
     async def _work(self, role: Role, reader: Reader, writer: Writer) -> None:
         """Each commit is under way while the next batch is read and worked on."""
-        view, refresh = self._context.view, self._settings.refresh
+        view, behind, paused = self._context.view, self._context.behind, False
         commit = asyncio.create_task(asyncio.sleep(0))
         # The first step always commits, in case someone has reset the group's offsets.
         offsets, moved, written = self.committed | reader.positions, time.monotonic(), -math.inf
         try:
             while not self._stopping:
-                batches = await reader.poll(_POLL)
+                batches = await reader.poll(0 if role.busy else _POLL)
+                if paused and batches:  # those were fetched as the pause began
+                    for at, records in (await reader.poll(_REFETCH)).items():
+                        batches.setdefault(at, []).extend(records)
+                (behind.add if reader.lag() > _BACKLOG else behind.discard)(self)
                 began, before, offsets = time.monotonic(), offsets, offsets | reader.positions
                 waiting = any(offsets[at] < view.ends.get(at, 0) for at in reader.positions)
                 if offsets != before or not waiting:
@@ -173,7 +180,10 @@ class Task:
                     raise Silence(f"records are waiting, and none has come for {_SILENCE:g} s")
 
                 force = offsets != before or began - written > _IDLE_COMMIT
-                output = await self._compute(self._step, role, batches, waiting, offsets, force)
+                if not waiting:
+                    self._read_all = time.time()
+                more = bool(behind) if isinstance(role, MergerRole) else waiting
+                output = await self._compute(self._step, role, batches, more, offsets, force)
                 if output or commit.done():
                     await commit
                 if output:
@@ -182,20 +192,19 @@ class Task:
                 if len(role.inputs()) > len(reader.positions):
                     await commit
                     await self._follow(role, reader, writer)
-                if batches and (role.name == "merger" or not reader.behind()):
-                    await self._pause(began + refresh)
+                pause = role.pause(self in behind) if batches or role.busy else 0
+                paused = began + pause > time.monotonic()
+                await self._pause(began + pause)
             await commit
         finally:
             commit.cancel()
             commit.add_done_callback(lambda done: done.cancelled() or done.exception())
 
     def _step(
-        self, role: Role, batches: Batches, waiting: bool, offsets: Offsets, force: bool
+        self, role: Role, batches: Batches, more: bool, offsets: Offsets, force: bool
     ) -> Output:
         began = time.monotonic()
-        if not waiting:
-            self._read_all = time.time()
-        output, journal = role.step(batches, waiting), role.core.journal
+        output, journal = role.step(batches, more), role.core.journal
         if output or journal or force:
             read = [(*partition, offset) for partition, offset in offsets.items()]
             rest = self._ids, self._read_all, role.repeated
@@ -206,10 +215,14 @@ class Task:
         self.sizes = role.sizes()
         return output
 
-    async def _commit(self, writer: Writer, output: Output, offsets: Offsets, note: str) -> None:
-        read = {at: offset for at, offset in offsets.items() if at in self._context.view.ends}
+    async def _commit(
+        self, writer: Writer, output: Output, offsets: Offsets, note: str | None
+    ) -> None:
+        """Without a note the group's offsets stay, so that work which is left shows as lag."""
+        ends = self._context.view.ends
+        read = {} if note is None else {at: offset for at, offset in offsets.items() if at in ends}
         with metrics.COMMIT_SECONDS.labels(self._kind.name).time():
-            await writer.commit(output, self._settings.group, read, note)
+            await writer.commit(output, self._settings.group, read, note or "")
         self.committed = offsets
 
     async def _pause(self, until: float) -> None:

@@ -1,0 +1,135 @@
+"""A store that points at bytes objects, and a tree on it that has no budget. Mergers use these.
+
+There may be very many, each changing by an item at a time. So no point is copied, and a change
+makes few calls.
+"""
+
+from functools import cache
+from zlib import crc32
+
+import numpy as np
+
+from ict.space.arrays import NO_SLOTS, Floats, Id, Ints, grown
+from ict.space.compiler import kernel, lean_kernel, unchecked
+from ict.space.distances import Space
+from ict.space.metrics import Metric, rounding
+from ict.tree import rules
+from ict.tree.parent_filter import FULL_NODES
+from ict.tree.store import Store
+from ict.tree.tree import Tree
+
+_HEADER = bytes.__basicsize__ - 1  # from a bytes object's address to its contents
+_NONE: Floats = np.empty(0)
+
+
+@cache
+def _space(metric: Metric, dimension: int, width: int) -> Space:
+    return metric.space(np.empty((0, dimension), f"f{width}"))
+
+
+class BorrowedStore(Store):
+    """It cannot be copied or pickled."""
+
+    def __init__(self, metric: Metric, dimension: int, scored: bool) -> None:
+        self.metric, self.dimension, self.rounding = metric, dimension, rounding(dimension)
+        self.points = self.ages = self.hashes = NO_SLOTS
+        self.scores, self._scored, self._size = _NONE, scored, 0
+        self.ids, self.slots, self.clock, self._free, self._gone = [], {}, 0, [], []
+        self._held: list[bytes] = []  # by slot: what `points` points at
+
+    def put(self, name: str, point: bytes, score: float) -> int:
+        """Adds an item that is not there, and returns its slot."""
+        if len(point) != self._size:
+            point = self._fit(point)
+        if not self._free:
+            self._grow()
+        self.slots[name] = slot = self._free.pop()
+        self.ids[slot], self._held[slot] = name, point
+        self.points[slot], self.ages[slot] = id(point) + _HEADER, self.clock
+        self.hashes[slot] = crc32(name.encode())
+        self.clock += 1
+        if self._scored:
+            self.scores[slot] = score
+        return slot
+
+    def take(self, name: Id) -> None:
+        """Removes an item. Its slot keeps its contents until `release`."""
+        if (slot := self.slots.pop(name, None)) is not None:
+            self._gone.append(slot)
+
+    def release(self) -> None:
+        for slot in self._gone:
+            self.ages[slot], self._held[slot] = -1, b""
+        self._free += self._gone
+        self._gone.clear()
+
+    def reserve(self, count: int) -> None:
+        if count > len(self._free):
+            self._grow(count - len(self._free))
+
+    def _grow(self, rows: int = 1) -> None:
+        before = len(self.ids)
+        size = before + max(rows, before // 4, 8)
+        self.points, self.hashes = grown(self.points, size, 0), grown(self.hashes, size, 0)
+        self.ages = grown(self.ages, size, -1)
+        if self._scored:
+            self.scores = grown(self.scores, size, 0)
+        self._free[:0] = range(size - 1, before - 1, -1)
+        self.ids += [""] * (size - before)
+        self._held += [b""] * (size - before)
+
+    def _fit(self, point: bytes) -> bytes:
+        """All points are float32, until one arrives that needs float64."""
+        if len(point) < self._size:
+            return np.frombuffer(point, np.float32).astype(np.float64).tobytes()
+        self._size, width = len(point), len(point) // self.dimension
+        self.dtype, self.space = np.dtype(f"f{width}"), _space(self.metric, self.dimension, width)
+        for slot, old in enumerate(self._held):
+            if old:
+                self._held[slot] = wide = self._fit(old)
+                self.points[slot] = id(wide) + _HEADER
+        self.points = self.points.copy()  # which tells a tree to look again
+        return point
+
+
+class FullTree(Tree):
+    store: BorrowedStore
+
+    def __init__(self, store: BorrowedStore, base: float, k: int) -> None:
+        super().__init__(store, base, None, k)
+
+    def take_steps(self, steps: list[int]) -> None:
+        """As `update`, and then frees the slots that went."""
+        if len(self.store.ids) >= FULL_NODES:
+            self.update(np.array(steps, np.int64))
+        elif steps:
+            view = self._view
+            if not view or view.points is not self.store.points:
+                view = self.view(len(self.store.ids) - self.count)
+            unchecked(rules.take_steps)(view, np.array(steps), 2**62)
+        self.store.release()
+
+    def layer_hash(self, level: float) -> int:
+        """Stands for the ids of a layer, in any process."""
+        return unchecked(_layer_sum)(self.rows, self.count, self.store.hashes, level)
+
+    def moved(self, tops: Floats) -> list[Id]:
+        """Brings `tops`, which are by slot, up to date. Returns the nodes whose top was another."""
+        return self.store.name(unchecked(_moved)(self.rows, self.count, tops))
+
+
+@lean_kernel
+def _layer_sum(nodes: rules.Nodes, count: int, weights: Ints, level: float) -> int:
+    total = 0
+    for node in nodes[:count]:
+        total += weights[node.slot] if node.top >= level else 0
+    return total
+
+
+@kernel
+def _moved(nodes: rules.Nodes, count: int, tops: Floats) -> Ints:
+    slots, found = np.empty(count, np.int64), 0
+    for node in nodes[:count]:
+        if tops[node.slot] != node.top:
+            slots[found], tops[node.slot], found = node.slot, node.top, found + 1
+    return slots[:found]
