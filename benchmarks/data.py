@@ -84,6 +84,10 @@ class Noisy:
             vectors += self._noise[self._random.integers(len(self._noise), size=count)]
         return vectors
 
+    def rows(self, count: int) -> Iterator[np.ndarray]:
+        for start in range(0, count, 1000):
+            yield from self.take(min(1000, count - start))
+
 
 def additions(ids: Iterable[object], vectors: np.ndarray, pool: str = "default") -> list[Event]:
     pairs = zip(ids, vectors, strict=True)

@@ -24,17 +24,24 @@ def group(broker: Broker, partitions: int) -> Iterator[Deployment]:
     with Deployment(broker.address, broker.folder) as deployment:
         deployment.create(partitions)
         yield deployment
+        for worker in deployment.workers:
+            worker.kill()
+        for topic in deployment.admin.list_topics().topics:  # or the disk would fill up
+            if topic.startswith(deployment.group):
+                deployment.delete(topic)
 
 
 def consume(deployment: Deployment, *options: object) -> tuple[Worker, float]:
-    """A new worker, and the seconds from its being ready until the input is committed."""
-    ends = deployment.offsets(deployment.inputs)
-    worker = deployment.worker("--metric", "cosine", "--session-timeout", 10, *options).ready()
+    """A new worker, and the seconds from its being ready until it has published all there is."""
+    worker = start(deployment, *options).ready()
     began = time.monotonic()
-    while not ends.items() <= deployment.committed().items():
-        assert worker.process.poll() is None, worker.log()
-        time.sleep(0.05)
+    deployment.settle(3600)
     return worker, time.monotonic() - began
+
+
+def start(deployment: Deployment, *options: object) -> Worker:
+    """Its session outlasts a benchmark that pauses it to build up a backlog."""
+    return deployment.worker("--metric", "cosine", "--session-timeout", 120, *options)
 
 
 def peak_memory(worker: Worker) -> int:

@@ -50,7 +50,7 @@ def probe(group: Deployment, source: data.Noisy, window: int, rate: float) -> li
 
 def measure(broker: Broker, source: data.Noisy, window: int) -> list[str]:
     def turnover():
-        for id, vector in enumerate(v for _ in range(window // 500) for v in source.take(1000)):
+        for id, vector in enumerate(source.rows(2 * window)):
             yield add(id, vector)
             if id >= window:
                 yield remove(id - window)
@@ -67,5 +67,5 @@ def measure(broker: Broker, source: data.Noisy, window: int) -> list[str]:
 def run(folder: Path) -> str:
     source = data.Noisy(data.headlines(folder).vectors)
     with kafka.broker() as broker:
-        rows = [measure(broker, source, window) for window in (50_000, 400_000)]
+        rows = [measure(broker, source, window) for window in (20_000, 200_000)]
     return table(["Live items", "Events/s", "Median", "99th percentile"], rows)

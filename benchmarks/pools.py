@@ -1,33 +1,55 @@
-"""10,000 pools of 100 items in one worker."""
+"""Many pools of 100 items in one worker, against the same worker on one pool."""
 
 import time
 from pathlib import Path
 
+import numpy as np
+
 from benchmarks import data, kafka
+from benchmarks.harness.brokers import Broker
 from benchmarks.harness.deployment import add
 from benchmarks.section import table
 
-POOLS, ITEMS, CHANGED = 10_000, 100, 100
+ITEMS, TURNS = 100, 20  # of a pool: its window, and the events that follow the filling
+
+
+def measure(broker: Broker, source: data.Noisy, pools: int, single: float) -> dict[str, str]:
+    random = np.random.default_rng(0)
+
+    def scattered(first: int, turns: int):
+        homes = random.permutation(np.arange(pools * turns) % pools)
+        for at, (home, vector) in enumerate(
+            zip(homes, source.rows(len(homes)), strict=True), first
+        ):
+            yield add(at, vector, pool=f"pool-{home}")
+
+    with kafka.group(broker, 1) as group:
+        group.send(scattered(0, ITEMS))
+        worker, filling = kafka.consume(group, "--window", ITEMS)
+        assert worker.metric("ict_items") == pools * ITEMS
+        worker.pause()
+        group.send(scattered(pools * ITEMS, TURNS))
+        worker.wake()
+        began = time.monotonic()
+        group.settle(3600)
+        rate = pools * TURNS / (time.monotonic() - began)
+        assert len(worker.logged("restored")) == 2
+        memory = kafka.peak_memory(worker)
+    return {
+        "Filling": f"{filling:.0f} s",
+        "Then, events/s": f"{rate:,.0f}",
+        "Over the rate on one pool": f"{rate / single:.2f}",
+        "Peak memory": f"{memory / 2**20:,.0f} MiB",
+        "Over the raw vectors": f"{memory / (pools * ITEMS * source.take(1).nbytes):.2f}",
+    }
 
 
 def run(folder: Path) -> str:
-    source = data.Noisy(data.headlines(folder).vectors)
-
-    def items(pools: int, first: int, count: int):
-        for pool in range(pools):
-            for at, vector in enumerate(source.take(count), first):
-                yield add(f"{pool}-{at}", vector, pool=f"pool-{pool}")
-
-    with kafka.broker() as broker, kafka.group(broker, 1) as group:
-        group.send(items(POOLS, 0, ITEMS))
-        began = time.monotonic()
-        worker, _ = kafka.consume(group)
-        group.settle(3600)
-        took, filling = time.monotonic() - began, kafka.processor_seconds(worker)
-        assert worker.metric("ict_items") == POOLS * ITEMS
-        group.send(items(CHANGED, ITEMS, 1))
-        group.settle()
-        changing = kafka.processor_seconds(worker) - filling
-        memory = kafka.peak_memory(worker) / (POOLS * ITEMS * source.take(1).nbytes)
-    header = ["Peak memory over the raw vectors", "Filling", f"A new item in {CHANGED} of them"]
-    return table(header, [[f"{memory:.2f}", f"{took:.0f} s", f"{changing:.2f} s of processor"]])
+    source, sizes = data.Noisy(data.headlines(folder).vectors), (1000, 10_000)
+    with kafka.broker() as broker:
+        with kafka.group(broker, 1) as group:
+            group.send(add(id, vector) for id, vector in enumerate(source.rows(200_000)))
+            single = 200_000 / kafka.consume(group)[1]
+        columns = [measure(broker, source, pools, single) for pools in sizes]
+    rows = [[label, *(column[label] for column in columns)] for label in columns[0]]
+    return table(["Pools", *(f"{pools:,}" for pools in sizes)], rows)

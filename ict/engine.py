@@ -7,7 +7,7 @@ from ict.options import Options
 from ict.pool import Pool
 from ict.selection.gmm import farthest_first
 from ict.selector import Selector
-from ict.space.arrays import NO_SLOTS, Floats, Id, Ints, Vectors, grown
+from ict.space.arrays import NO_SLOTS, Floats, Id, Ints, Vectors, give_back_memory, grown
 from ict.space.compiler import prepare
 from ict.space.distances import addresses, separation
 from ict.space.metrics import METRICS, Metric, resolve
@@ -34,6 +34,7 @@ __all__ = [
     "Verdict",
     "addresses",
     "farthest_first",
+    "give_back_memory",
     "grown",
     "prepare",
     "resolve",

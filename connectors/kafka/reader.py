@@ -24,6 +24,12 @@ def _contains_abort_marker(self: PartitionRecords, batch: Any) -> bool:
     return record is not None and bool(ControlRecord.parse(record.key) == ABORT_MARKER)
 
 
+def _record(self: PartitionRecords, at: TopicPartition, record: Any) -> Incoming:
+    return _new(Incoming, (*at, record.offset, record.timestamp, record.key, record.value))
+
+
+_new = tuple.__new__
+PartitionRecords._consumer_record = _record  # aiokafka's own takes as long as all the rest
 # Compaction leaves empty control batches behind, on which aiokafka's own method raises.
 PartitionRecords._contains_abort_marker = _contains_abort_marker
 
@@ -50,12 +56,13 @@ class Reader:
             fetch_max_bytes=_FETCH_BYTES,
             max_partition_fetch_bytes=_FETCH_BYTES,
             fetch_max_wait_ms=int(1000 * wait),
-            # Or it would soon fetch without the partition whose records wait, and wait for others.
-            consumer_timeout_ms=60_000,
+            consumer_timeout_ms=60_000,  # how often its fetcher wakes up for nothing
         )
         try:
             async with attempt(f"reach a broker at {connection.bootstrap}"):
                 await consumer.start()
+            # Or it would soon fetch without a partition whose records wait, and sit out `wait`.
+            consumer._fetcher._prefetch_backoff = 60
             yield Reader(consumer)
         finally:
             await close(asyncio.ensure_future(consumer.stop()))

@@ -14,8 +14,6 @@ class Partition(NamedTuple):
 
 
 class Incoming(NamedTuple):
-    """The fields of aiokafka's record that matter here; that record is passed on as it is."""
-
     topic: str
     partition: int
     offset: int

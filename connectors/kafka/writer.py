@@ -2,10 +2,12 @@
 
 import asyncio
 from collections.abc import AsyncIterator, Mapping, Sequence
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from itertools import zip_longest
+from typing import Any
 
 from aiokafka import AIOKafkaProducer, TopicPartition
+from aiokafka.errors import KafkaTimeoutError
 
 from connectors.kafka.bootstrap import arguments
 from connectors.kafka.connection import Connection
@@ -80,9 +82,14 @@ class Writer:
                     if append(timestamp=stamp, key=key, value=value, headers=headers) is None:
                         break
                 at += batch.record_count()
-                topic, number = partition
-                receipts.append(await self._producer.send_batch(batch, topic, partition=number))
+                receipts.append(await self._queue(batch, *partition))
             await asyncio.gather(*receipts)
         finally:
             for receipt in receipts:
                 receipt.add_done_callback(lambda done: done.cancelled() or done.exception())
+
+    async def _queue(self, batch: Any, topic: str, number: int) -> Any:
+        """aiokafka waits for room less long than a change of leader takes."""
+        while True:
+            with suppress(KafkaTimeoutError):
+                return await self._producer.send_batch(batch, topic, partition=number)

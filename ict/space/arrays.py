@@ -3,6 +3,7 @@
 An annotated name also tells the compiler the exact type, which is always contiguous.
 """
 
+import ctypes
 import mmap
 from contextlib import suppress
 from typing import Annotated, Any
@@ -28,6 +29,12 @@ def zeros(length: int, dtype: np.dtype[Any]) -> NDArray[Any]:
     with suppress(AttributeError, OSError):  # only Linux has huge pages to give
         memory.madvise(mmap.MADV_HUGEPAGE)
     return np.ndarray(length, dtype, memory)
+
+
+def give_back_memory() -> None:
+    """glibc keeps freed memory that lies below some in use, unless it is asked."""
+    with suppress(AttributeError, OSError, TypeError):
+        ctypes.CDLL(None).malloc_trim(0)
 
 
 def grown(array: NDArray[Any], length: int, fill: object) -> NDArray[Any]:

@@ -7,6 +7,7 @@ from typing import Any, cast
 import numpy as np
 
 from ict.engine import NO_SLOTS, BorrowedStore, Floats, FullTree, Id, Ints, Options, grown
+from stream.core.shard import Shard
 from stream.core.summary import DATA, GONE, NODE, OFFER, RETIRED, Change, Summary
 from stream.state.codec import Journal, Values
 from stream.state.merger import CANDIDATE, PLACE, REPORT, CandidateRecord, PlaceRecord, ReportRecord
@@ -44,15 +45,17 @@ class Candidates:
         self._placed: dict[Id, None] = {}  # and those that have a record of their own
         self._tops, self._guess = _NO_TOPS, 0.0  # by slot, as in the journal
 
-    def apply(self, summary: Summary) -> None:
+    def apply(self, summary: Summary, sender: Shard | None) -> None:
+        """`sender` is the shard, if it is in this process."""
         _, _, shard, size, resolution, k, _, changes, more = summary
         report = (size, resolution, k, more) if size or more else None
         if report != self.reports.get(shard):
             self.load_report(shard, report)
             if self._journal is not None:
                 self._journal[REPORT, self.pool, self.dimension, shard] = report
-        for change in changes:
-            self._change(*change)
+        for kind, id, point, score, data, time in changes:
+            shared = sender.lend(id, point) if point and sender is not None else None
+            self._change(kind, id, shared or point, score, data, time)
 
     def _change(
         self, kind: int, id: str, point: bytes, score: float, data: bytes | None, time: float | None

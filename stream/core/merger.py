@@ -6,7 +6,7 @@ Every change to what it must remember goes into `journal`; `load` and `resume` r
 import math
 import struct
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from hashlib import blake2b
 from typing import cast
 
@@ -17,6 +17,7 @@ from ict import Selection
 from ict.engine import Options, Selector
 from stream.core.candidates import Candidates
 from stream.core.points import point_dimension
+from stream.core.shard import Shard
 from stream.core.summary import DATA, Summary
 from stream.state.codec import Entry, Journal, Values
 from stream.state.merger import CANDIDATE, PLACE, POOL, REPORT, MergerCheckpoint, PoolRecord
@@ -49,6 +50,7 @@ class Merger:
         self._options, self._only_changes, self._stored = options, only_changes, stored
         self._dimension = options.dimension and point_dimension(options.metric, options.dimension)
         self.journal: Journal = {}
+        self.neighbours: Mapping[int, Shard] = {}  # in this process; their points need no copy
         self.pools: dict[str, MergedPool] = {}
         self.notices: list[str] = []
         self.due: dict[str, None] = {}  # the pools that need a selection, longest waiting first
@@ -69,7 +71,7 @@ class Merger:
             due = due or kind != DATA  # the data of others, and new times, change no notification
         if due:
             self.due[pool] = None
-        candidates.apply(summary)
+        candidates.apply(summary, self.neighbours.get(summary.shard))
         if summary.time > merged.time:
             merged.time = summary.time
         self._unsaved.setdefault(pool, not was_due)
@@ -158,10 +160,10 @@ class Merger:
             best = max(by_dimension, key=lambda d: (by_dimension[d].size, d == merged.dimension))
             leading = by_dimension[best]
         dimension = leading.dimension
-        if merged.dimension not in (0, dimension):
-            aside = sum(other.size for other in by_dimension.values() if other is not leading)
+        aside = sum(other.size for other in by_dimension.values() if other is not leading)
+        if merged.dimension != dimension and (merged.dimension or aside):
             self.notices.append(
-                f"pool {pool!r} goes from dimension {merged.dimension} to {dimension}, "
+                f"pool {pool!r} takes dimension {dimension}, "
                 f"and {aside} items of other dimensions are set aside"
             )
         return leading
@@ -220,7 +222,8 @@ class Merger:
 
     def load(self, entries: Iterable[Entry]) -> None:
         """Takes a stretch of the journal."""
-        for (kind, pool, *rest), values in entries:
+        for (kind, pool, *rest), stored in entries:
+            values = stored
             if kind == POOL:
                 assert values
                 self._load_pool(pool, PoolRecord(*values))
@@ -231,6 +234,10 @@ class Merger:
                 candidates.load_report(name, values)
                 continue
             self._loaded[kind, pool, dimension].pop(name, None)
+            for shard in self.neighbours.values() if values and kind == CANDIDATE else ():
+                if values and (point := shard.lend(name, values[0])):
+                    values = point, *values[1:]
+                    break
             if values:
                 self._loaded[kind, pool, dimension][name] = values
 

@@ -9,24 +9,28 @@ from connectors.messages.event import BadEvent, Event
 from ict.engine import Metric, Vectors
 
 Point = tuple[int, bytes]  # its dimension, and little-endian float32 or float64
+_CACHED = 200_000  # bytes
 
 
 def to_points(metric: Metric, events: Sequence[Event]) -> list[Point | BadEvent | None]:
     """Each event's point, or why its vector has none; `None` for an event without a vector."""
     points: list[Point | BadEvent | None] = [None] * len(events)
-    shapes = defaultdict(list)
+    shapes, given = defaultdict(list), [event.vector for event in events]
     for at, event in enumerate(events):
         if event.vector:
             shapes[len(event.vector), event.width].append(at)
-    for (_, width), rows in shapes.items():
-        vectors = np.frombuffer(b"".join([events[at].vector for at in rows]), f"<f{width}")
-        matrix, faults = metric.points(vectors.reshape(len(rows), -1))
-        dimension, step = matrix.shape[1], matrix[0].nbytes
-        packed = np.ascontiguousarray(matrix).view(f"V{step}").ravel().tolist()
-        for at, point in zip(rows, packed, strict=True):
-            points[at] = dimension, point
-        for row, fault in faults.items():
-            points[rows[row]] = BadEvent("vector", f"the vector {fault}")
+    for (size, width), rows in shapes.items():
+        # A few at a time, so that each copy of them finds the last in the processor's cache.
+        for start in range(0, len(rows), count := _CACHED // size + 1):
+            part = rows[start : start + count]
+            vectors = np.frombuffer(b"".join(map(given.__getitem__, part)), f"<f{width}")
+            matrix, faults = metric.points(vectors.reshape(len(part), -1))
+            dimension, step = matrix.shape[1], matrix[0].nbytes
+            packed = np.ascontiguousarray(matrix).view(f"V{step}").ravel().tolist()
+            for at, point in zip(part, packed, strict=True):
+                points[at] = dimension, point
+            for row, fault in faults.items():
+                points[part[row]] = BadEvent("vector", f"the vector {fault}")
     return points
 
 

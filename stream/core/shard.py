@@ -9,13 +9,13 @@ The merger shows the dimension that has the most items.
 
 import math
 import sys
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import Any, cast
 
 from connectors.messages.event import BadEvent, Event
-from ict.engine import Expiry, Options, Verdict
+from ict.engine import Expiry, Options, Verdict, give_back_memory
 from stream.core.clock import ShardClock
 from stream.core.points import Point, to_points
 from stream.core.recent_removes import RecentRemoves
@@ -36,6 +36,7 @@ from stream.state.shard import (
 
 MAX_POOLS = 200_000
 _ESTABLISHED = 4  # items of one dimension, from which on the others are reported as strays
+_USUAL = 256  # items in all pools, from which on a new pool of their dimension is no suspect
 _FULL_SHARDS = 4  # more share their budgets, which keeps a merger's work the same
 _BATCH = 4096  # items that wait for the tree, at most; more only take memory
 
@@ -63,7 +64,7 @@ class Shard:
         self.recent_removes = RecentRemoves(self.journal)
         self._items: dict[int, dict[str, Item]] = {}  # by dimension
         self.pools: dict[str, dict[int, ShardPool]] = {}  # likewise
-        self.outcomes = Counter[str]()
+        self.outcomes = defaultdict[str, int](int)
         self.nodes = self._serial = 0
         self.touched: dict[ShardPool, None] = {}  # since the last summaries
         self._unsettled: dict[str, None] = {}  # the pools that `strays` must look at
@@ -81,6 +82,8 @@ class Shard:
         """
         refused, points = {}, to_points(self._options.metric, events)
         for at, (event, point) in enumerate(zip(events, points, strict=True)):
+            if type(point) is tuple and self._add_plainly(event, origin, point):
+                continue
             try:
                 if isinstance(point, BadEvent):
                     raise point
@@ -104,6 +107,13 @@ class Shard:
 
     def versions(self, id: str) -> list[Item]:
         return [items[id] for items in self._items.values() if id in items]
+
+    def lend(self, id: str, point: bytes) -> bytes | None:
+        """This shard's own copy of a point, which it has while the pool is small."""
+        for items in self._items.values():
+            if (item := items.get(id)) and item.point == point:
+                return item.point
+        return None
 
     def leading(self, pool: str) -> ShardPool:
         """A pool's items of the dimension that has the most here; of equals, the earliest."""
@@ -202,6 +212,19 @@ class Shard:
         for point in points:
             self._add(event, origin, point, [v for v in versions if _dimension(v) == point[0]])
 
+    def _add_plainly(self, event: Event, origin: str, point: Point) -> bool:
+        """A short cut for what most events are: a new id in a settled pool, in one dimension."""
+        by_dimension, id, ts = self.pools.get(event.pool), event.id, event.ts
+        if not by_dimension or len(self._items) > 1 or not (home := by_dimension.get(point[0])):
+            return False
+        if id in self._items[point[0]] or home.unsettled or self.recent_removes.find(id):
+            return False
+        if ts is None or not home.items:
+            return False
+        self._enter(Item(id, home, ts, ts, origin, event.score or 0.0, event.data, point[1]))
+        self.outcomes["added"] += 1
+        return True
+
     def _add(
         self, event: Event, origin: str, point: Point, versions: list[Item]
     ) -> ShardPool | None:
@@ -216,16 +239,20 @@ class Shard:
             moves = old.shard_pool.pool != pool and home is self.leading(pool)
             if moves or decided or _dimension(old) == dimension:
                 self._drop(old)
-        item = Item(event.id, home, ts, ts, origin, event.score or 0.0, event.data, point[1])
-        self._put(item)
+        self._enter(Item(event.id, home, ts, ts, origin, event.score or 0.0, event.data, point[1]))
         self.outcomes["replaced" if versions else "added"] += 1
-        if ts > home.time:
-            home.time = ts
+        first = len(home.items) == 1 and len(self._items[dimension]) < _USUAL
+        unsure = first or home.unsettled or len(self.pools[pool]) > 1
+        return home if unsure and not decided else None
+
+    def _enter(self, item: Item) -> None:
+        home = item.shard_pool
+        self._put(item)
+        if item.ts > home.time:
+            home.time = item.ts
         if self._newest:
             item.serial = self._serial = self._serial + 1
             self._keep_newest(home, self._newest)
-        unsure = home.unsettled or len(home.items) == 1 or len(self.pools[pool]) > 1
-        return home if unsure and not decided else None
 
     def _keep_newest(self, home: ShardPool, count: int) -> None:
         """Strays push out no item. But a full window of one dimension outdates all before it."""
@@ -333,6 +360,7 @@ class Shard:
             if (count := count + len(rows)) >= _BATCH:
                 while batch:
                     ShardPool.load_items(*batch.popitem())
+                give_back_memory()
                 count = 0
         for home, items in batch.items():
             home.load_items(items)

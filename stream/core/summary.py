@@ -1,6 +1,7 @@
 """What a shard tells a merger: the changes to the *candidates* that it holds for one pool."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from itertools import starmap
 from typing import NamedTuple
 
 from stream.state import codec
@@ -26,7 +27,7 @@ class Change(NamedTuple):
 
 
 class Summary(NamedTuple):
-    """Without a key in the summary topic: what is new in one shard's items of one pool."""
+    """In a record of the summary topic: what is new in one shard's items of one pool."""
 
     pool: str
     dimension: int
@@ -35,21 +36,33 @@ class Summary(NamedTuple):
     resolution: float  # each of them is this close to a node
     k: int  # that the shard keeps enough candidates for
     time: float
-    changes: list[Change]
+    changes: list[Change]  # plain tuples once they have been stored
     more: bool = False  # the changes go on in the shard's next summary
 
 
-def encode(summary: Summary) -> Iterator[bytes]:
-    """One record, or several that each fit a broker's default limit."""
-    start = size = 0
-    for at, change in enumerate(summary.changes):
+def encode(summaries: Iterable[Summary]) -> Iterator[bytes]:
+    """As few records as fit a broker's default limit. A large summary goes on in the next."""
+    parts, size = [], 0
+    for summary in summaries:
+        start, size = 0, size + 4 * len(summary.pool) + 64
+        for at, (_, id, point, _, data, _) in enumerate(summary.changes):
+            if size > _CHUNK_BYTES:
+                parts.append(summary._replace(changes=summary.changes[start:at], more=True))
+                yield codec.pack(parts)
+                parts, start, size = [], at, 0
+            size += 4 * len(id) + len(point) + len(data or b"") + 32
+        parts.append(summary._replace(changes=summary.changes[start:]) if start else summary)
         if size > _CHUNK_BYTES:
-            yield codec.pack(*summary._replace(changes=summary.changes[start:at], more=True))
-            start, size = at, 0
-        size += 4 * len(change.id) + len(change.point) + len(change.data or b"") + 32
-    yield codec.pack(*summary._replace(changes=summary.changes[start:]))
+            yield codec.pack(parts)
+            parts, size = [], 0
+    if parts:
+        yield codec.pack(parts)
 
 
-def decode(raw: bytes) -> Summary:
-    summary = Summary(*codec.unpack(raw))
-    return summary._replace(changes=[Change(*change) for change in summary.changes])
+def decode(raw: bytes) -> list[Summary]:
+    """Format version 1 has one summary in a record, and no time in a change."""
+    values = codec.unpack(raw)
+    if len(values) == 1:
+        return list(starmap(Summary, values[0]))
+    summary = Summary(*values)
+    return [summary._replace(changes=list(starmap(Change, summary.changes)))]

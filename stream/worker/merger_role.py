@@ -29,6 +29,7 @@ log = structlog.get_logger()
 
 class MergerRole:
     name = "merger"
+    backlog = 50  # offsets, each of many summaries
 
     def __init__(self, settings: Settings, layout: Layout, view: GroupView, number: int) -> None:
         self._settings, self._layout, self._view, self._number = settings, layout, view, number
@@ -57,7 +58,8 @@ class MergerRole:
         """While the worker is `behind`, a pool gathers more changes for each selection."""
         for messages in batches.values():
             for message in messages:
-                self.core.apply(read_own(summary.decode, message))
+                for one in read_own(summary.decode, message):
+                    self.core.apply(one)
         output: Output = defaultdict(list)
         self._repeat_if_needed()
         began = time.monotonic()

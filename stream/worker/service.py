@@ -13,12 +13,13 @@ import structlog
 from connectors.kafka import Membership, Outage
 from ict import engine
 from stream.worker import metrics
+from stream.worker.context import Context
 from stream.worker.group_view import GroupView, Offsets
 from stream.worker.merger_role import MergerRole
 from stream.worker.retry import retrying
 from stream.worker.settings import Settings
 from stream.worker.shard_role import ShardRole
-from stream.worker.task import Context, Task
+from stream.worker.task import Task
 from stream.worker.topics import prepare
 
 _GRACE = 6.0  # seconds for the last commits, like those below
@@ -80,7 +81,13 @@ class Worker:
         client_id = f"ict-{uuid.uuid4().hex}"
         view = GroupView(settings, layout, client_id)
         # One thread: more would only contend for the interpreter. More cores take more workers.
-        self._context = context = Context(settings, layout, view, client_id, ThreadPoolExecutor(1))
+        self._context = context = Context(
+            settings,
+            layout,
+            view,
+            client_id,
+            ThreadPoolExecutor(1),
+        )
         self._spawn(retrying(lambda: view.run(self._checkpoints)))
         # Before joining: in the group, a wait for the compiler would hold up partitions.
         await asyncio.to_thread(engine.prepare, lambda: log.info("compiling the engine"))

@@ -29,12 +29,12 @@ MAX_KEY_BYTES = 16_384
 _DAY = 86400.0
 
 log = structlog.get_logger()
-_fields = attrgetter(*MessageRecord._fields)  # of an `Incoming`, which has them in the same order
 
 
 class ShardRole:
     name = "shard"
     repeated, busy = None, False
+    backlog = 2000  # offsets, from which on selections give way to reading
 
     def __init__(self, settings: Settings, layout: Layout, view: GroupView, number: int) -> None:
         self._settings, self._layout, self._view, self._number = settings, layout, view, number
@@ -83,10 +83,14 @@ class ShardRole:
         self._release_removes()
         summaries = core.summarise(clock.time) if clock else core.summarise()
         homes = partitions_of([change.pool for change in summaries], self._layout.shards)
+        by_merger = defaultdict(list)
         for change, home in zip(summaries, homes, strict=True):
             wild = not clock and change.time > real + _DAY  # it would stay the pool's `ts` for good
-            chunks = summary.encode(change._replace(time=real) if wild else change)
-            output[Partition(self._summaries, home)] += [(None, chunk, []) for chunk in chunks]
+            by_merger[home].append(change._replace(time=real) if wild else change)
+        for home, own in by_merger.items():
+            output[Partition(self._summaries, home)] = [
+                (None, raw, []) for raw in summary.encode(own)
+            ]
         for outcome, count in core.outcomes.items():
             metrics.EVENTS.labels(outcome).inc(count)
         core.outcomes.clear()
@@ -106,7 +110,7 @@ class ShardRole:
         if source.partition != self._number or self._origin not in ("", origin):
             self.core.recent_removes.hold()
         self._origin = origin
-        refused = self.core.apply(events, origin, lambda at: _fields(messages[at]))
+        refused = self.core.apply(events, origin, messages.__getitem__)
         self._refuse([(messages[at], error) for at, error in refused.items()], output)
         if self.core.clock:
             seen = sightings(events, refused, (message.timestamp for message in messages))
@@ -142,7 +146,7 @@ class ShardRole:
         self.core.recent_removes.hold()
         for message, home in zip(messages, homes, strict=True):
             if home != self._number:
-                record = codec.pack(*_fields(message))
+                record = codec.pack(*MessageRecord(*message))
                 output[Partition(self._forward.topic, home)].append((None, record, []))
                 self.core.outcomes["forwarded"] += 1
 

@@ -8,8 +8,6 @@ import asyncio
 import math
 import time
 from collections.abc import Callable
-from concurrent.futures import Executor
-from dataclasses import dataclass, field
 from typing import TypeVar
 
 import structlog
@@ -20,15 +18,14 @@ from stream.state import codec
 from stream.state.worker import CHECKPOINT, Checkpoint, Repeated
 from stream.worker import metrics
 from stream.worker.batches import Batches, Output
-from stream.worker.group_view import GroupView, Offsets
+from stream.worker.context import Context
+from stream.worker.group_view import Offsets
 from stream.worker.merger_role import MergerRole
 from stream.worker.resume import resume_at
 from stream.worker.retry import retrying
-from stream.worker.settings import Settings
 from stream.worker.shard_role import ShardRole
-from stream.worker.topics import Layout
 
-_BACKLOG = 2000  # offsets, from which on selections give way to reading
+_LARGE = 50_000  # offsets of a merger's state
 _POLL = 0.5  # seconds, like those below
 _FETCH, _REFETCH = 2.0, 0.01
 _SILENCE = 30.0  # of a reader that has records waiting
@@ -39,18 +36,6 @@ T = TypeVar("T")
 Role = ShardRole | MergerRole
 
 log = structlog.get_logger()
-
-
-@dataclass(frozen=True, slots=True)
-class Context:
-    """What a worker's tasks share."""
-
-    settings: Settings
-    layout: Layout
-    view: GroupView
-    client_id: str
-    executor: Executor
-    behind: set["Task"] = field(default_factory=set)  # those that have a backlog
 
 
 class Task:
@@ -68,6 +53,9 @@ class Task:
         self.committed: Offsets = {}
         self.sizes: dict[str, int] = {}
         self.job = asyncio.create_task(self._run())
+        if kind is ShardRole:
+            context.starting.add(self)
+            self.job.add_done_callback(lambda _: context.starting.discard(self))
 
     def stop(self) -> None:
         """Lets a running task commit what it has read. Any other has nothing to lose."""
@@ -99,6 +87,7 @@ class Task:
                 async with Reader.open(connection, self._patient, _FETCH) as reader:
                     await self._follow(role, reader, writer)
                     self.running = True
+                    context.starting.discard(self)
                     await self._work(role, reader, writer)
             except Silence:
                 self._patient = True  # in case the link is too slow for a fetch
@@ -106,6 +95,12 @@ class Task:
             finally:
                 self.running, self.sizes = False, {}
                 context.behind.discard(self)
+                context.starting.discard(self)
+                context.executor.submit(self._withdraw, role)
+
+    def _withdraw(self, role: Role) -> None:
+        if self._context.shards.get(self._number) is role.core:
+            del self._context.shards[self._number]
 
     async def _restore(self, role: Role, reader: Reader) -> None:
         began, last = time.monotonic(), None
@@ -117,6 +112,10 @@ class Task:
 
         starts, ends = await reader.starts([self._state]), await reader.ends([self._state])
         self.restore_left = ends[self._state] - starts[self._state]
+        if isinstance(role, MergerRole):
+            role.core.neighbours = self._context.shards
+            while self.restore_left > _LARGE and self._context.starting:  # to borrow their points
+                await self._pause(time.monotonic() + _POLL)
         if self.restore_left:
             log.info("restoring", offsets=self.restore_left)
         try:
@@ -134,6 +133,8 @@ class Task:
                 role.repeated = Repeated(*saved.repeated)
             self.committed = {Partition(topic, number): at for topic, number, at in saved.offsets}
             await self._compute(role.core.resume, saved.core)
+        if isinstance(role, ShardRole):
+            await self._compute(self._context.shards.update, {self._number: role.core})
         log.info("restored", seconds=round(time.monotonic() - began, 3), **role.sizes())
 
     async def _follow(self, role: Role, reader: Reader, writer: Writer) -> None:
@@ -171,7 +172,7 @@ class Task:
                 if paused and batches:  # those were fetched as the pause began
                     for at, records in (await reader.poll(_REFETCH)).items():
                         batches.setdefault(at, []).extend(records)
-                (behind.add if reader.lag() > _BACKLOG else behind.discard)(self)
+                (behind.add if reader.lag() > role.backlog else behind.discard)(self)
                 began, before, offsets = time.monotonic(), offsets, offsets | reader.positions
                 waiting = any(offsets[at] < view.ends.get(at, 0) for at in reader.positions)
                 if offsets != before or not waiting:

@@ -84,9 +84,9 @@ class Stored:
                 shard.retime(shard.clock.follow(2e9))
                 shard.expire(shard.clock.now)
             shard.strays()
-            for change in shard.summarise():
-                for record in summary.encode(change):
-                    self.merger.apply(summary.decode(record))
+            for record in summary.encode(shard.summarise()):
+                for one in summary.decode(record):
+                    self.merger.apply(one)
         notifications = self.merger.refresh()
         for log, core in zip(self.logs, [*self.shards, self.merger], strict=True):
             log += codec.drain(core.journal)

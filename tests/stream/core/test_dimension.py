@@ -54,7 +54,7 @@ def test_under_a_window_a_pool_follows_its_producers_to_a_new_model(shards, wind
     old, new = vectors("old", 30, 2), vectors("new", 60, 3, start=90)
     members, _, notices = run(old + new, shards, window=window)
     assert {"new59"} <= members <= names(new)
-    assert "goes from dimension 2 to 3" in notices[0]
+    assert "takes dimension 3" in notices[0]
 
 
 def test_without_a_window_it_follows_once_most_items_are_sent_again():

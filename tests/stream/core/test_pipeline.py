@@ -136,12 +136,12 @@ def test_half_a_summary_is_never_published(monkeypatch):
     monkeypatch.setattr(summary, "_CHUNK_BYTES", 50)
     source, merger = shard.Shard(options(3)), Merger(options(3))
     source.apply(CORNERS, "", str)
-    *opening, closing = summary.encode(*source.summarise())
+    *opening, closing = summary.encode(source.summarise())
     assert opening
     for record in opening:
-        merger.apply(summary.decode(record))
+        merger.apply(*summary.decode(record))
         assert merger.refresh() == []
-    merger.apply(summary.decode(closing))
+    merger.apply(*summary.decode(closing))
     assert merger.refresh()[0].diversity == 10
 
 

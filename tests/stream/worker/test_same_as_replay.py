@@ -90,7 +90,8 @@ class Group:
             for key, value, _ in records:
                 self.send(at, key, value)
                 if at.topic == "g.summary":
-                    self.merger.apply(summary.decode(value))
+                    for one in summary.decode(value):
+                        self.merger.apply(one)
         self.published += self.merger.refresh()
         self.states[number] += codec.drain(role.core.journal)
         if batches or number not in self.notes:

@@ -1,0 +1,37 @@
+"""The same backlog for one worker and for two. The broker shares their cores."""
+
+import time
+from pathlib import Path
+
+from benchmarks import data, kafka
+from benchmarks.harness.brokers import Broker
+from benchmarks.harness.deployment import add
+from benchmarks.harness.processes import until
+from benchmarks.section import table
+
+EVENTS, PARTITIONS = 400_000, 4
+
+
+def rate(broker: Broker, source: data.Noisy, count: int) -> float:
+    with kafka.group(broker, PARTITIONS) as group:
+        workers, share = [kafka.start(group) for _ in range(count)], 2 * PARTITIONS // count
+        until(lambda: all(w.metric('ict_tasks{state="running"}') == share for w in workers), "all")
+        group.settle()
+        for worker in workers:
+            worker.pause()
+        group.send(add(id, vector) for id, vector in enumerate(source.rows(EVENTS)))
+        began = time.monotonic()
+        for worker in workers:
+            worker.wake()
+        group.settle(3600)
+        return EVENTS / (time.monotonic() - began)
+
+
+def run(folder: Path) -> str:
+    source = data.Noisy(data.headlines(folder).vectors)
+    with kafka.broker() as broker:
+        one, two = [rate(broker, source, count) for count in (2, 1, 2)][1:]  # after a warm-up
+    return table(
+        ["Events/s, one worker", "Two", "Ratio"],
+        [[f"{one:,.0f}", f"{two:,.0f}", f"{two / one:.2f}"]],
+    )
