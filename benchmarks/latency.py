@@ -14,7 +14,7 @@ from benchmarks.harness.deployment import Deployment, add, remove
 from benchmarks.harness.processes import QUIET
 from benchmarks.section import ms, table
 
-REMOVALS = 300
+REMOVALS = 200
 
 
 def probe(group: Deployment, source: data.Noisy, window: int, rate: float) -> list[float]:

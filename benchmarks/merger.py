@@ -29,6 +29,7 @@ def measure(source: data.Noisy, count: int) -> list[str]:
     def apply(summaries: list) -> None:
         for summary in summaries:
             merger.apply(summary)
+        merger.pools["default"].by_dimension[source.take(1).size].flush()
         merger.journal.clear()
 
     for start in range(

@@ -17,6 +17,7 @@ from connectors.kafka.records import Incoming, Partition
 
 _FETCH_BYTES = 4 * 2**20  # with `_RECORDS`, bounds the memory that a backlog takes
 _RECORDS = 10_000
+_ROUND_TRIP = 0.03  # seconds
 
 
 def _contains_abort_marker(self: PartitionRecords, batch: Any) -> bool:
@@ -100,6 +101,13 @@ class Reader:
                     TopicPartition(*partition)
                 )
         return {Partition(*partition): records for partition, records in batches.items()}
+
+    async def top_up(self, batches: dict[Partition, list[Incoming]]) -> None:
+        """Adds what has come since. A reader fetches ahead only once, so what it holds is old."""
+        for seconds in (0, _ROUND_TRIP):
+            if sum(map(len, batches.values())) < _RECORDS // 4:
+                for partition, records in (await self.poll(seconds)).items():
+                    batches.setdefault(partition, []).extend(records)
 
     def lag(self) -> int:
         """The offsets that the last fetch left behind, beyond a transaction's marker."""

@@ -99,9 +99,11 @@ class FullTree(Tree):
         super().__init__(store, base, None, k)
 
     def take_steps(self, steps: list[int]) -> None:
-        """As `update`, and then frees the slots that went."""
+        """As `update`, for removes followed by adds. Then frees the slots that went."""
         if len(self.store.ids) >= FULL_NODES:
-            self.update(np.array(steps, np.int64))
+            taken = np.array(steps, np.int64)
+            self.update(taken[taken < 0])
+            self.update(taken[taken >= 0])  # on their own, so that the filter applies
         elif steps:
             view = self._view
             if not view or view.points is not self.store.points:

@@ -1,5 +1,6 @@
 """What a worker's tasks share."""
 
+import asyncio
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
 
@@ -16,6 +17,7 @@ class Context:
     view: GroupView
     client_id: str
     executor: Executor  # of one thread, so that a merger may look into a shard
+    turn: asyncio.Lock = field(default_factory=asyncio.Lock)  # to take a batch to that thread
     shards: dict[int, Shard] = field(default_factory=dict)  # those that run; only on that thread
     starting: set[object] = field(default_factory=set)  # the shards' tasks, before their first run
     behind: set[object] = field(default_factory=set)  # the tasks that have a backlog

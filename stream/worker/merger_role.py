@@ -45,8 +45,8 @@ class MergerRole:
     def busy(self) -> bool:
         return bool(self.core.due)
 
-    def note(self) -> str | None:
-        return None if self.busy else ""
+    def note(self) -> str:
+        return ""
 
     def pause(self, behind: bool) -> float:
         return self._settings.refresh

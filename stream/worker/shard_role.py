@@ -55,7 +55,7 @@ class ShardRole:
 
     def pause(self, behind: bool) -> float:
         """Less than a merger's, so that a change seldom waits for two refreshes."""
-        return 0 if behind else self._settings.refresh / 3
+        return 0 if behind else self._settings.refresh / 2
 
     def sizes(self) -> dict[str, int]:
         return {"items": len(self.core), "nodes": self.core.nodes}

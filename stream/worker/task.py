@@ -27,7 +27,8 @@ from stream.worker.shard_role import ShardRole
 
 _LARGE = 50_000  # offsets of a merger's state
 _POLL = 0.5  # seconds, like those below
-_FETCH, _REFETCH = 2.0, 0.01
+_TELL = 0.4  # between two commits of the group's offsets
+_FETCH = 2.0
 _SILENCE = 30.0  # of a reader that has records waiting
 _IDLE_COMMIT = 3600.0  # so that the broker does not expire the group's offsets
 _STALL, _LONGEST_WORK = 60.0, 900.0
@@ -162,44 +163,57 @@ class Task:
 
     async def _work(self, role: Role, reader: Reader, writer: Writer) -> None:
         """Each commit is under way while the next batch is read and worked on."""
-        view, behind, paused = self._context.view, self._context.behind, False
-        commit = asyncio.create_task(asyncio.sleep(0))
-        # The first step always commits, in case someone has reset the group's offsets.
-        offsets, moved, written = self.committed | reader.positions, time.monotonic(), -math.inf
+        context, commit = self._context, asyncio.create_task(asyncio.sleep(0))
+        offsets, moved = self.committed | reader.positions, time.monotonic()
+        # The first step always tells the group, in case someone has reset its offsets.
+        told, told_at = offsets, -math.inf
         try:
             while not self._stopping:
-                batches = await reader.poll(0 if role.busy else _POLL)
-                if paused and batches:  # those were fetched as the pause began
-                    for at, records in (await reader.poll(_REFETCH)).items():
-                        batches.setdefault(at, []).extend(records)
-                (behind.add if reader.lag() > role.backlog else behind.discard)(self)
-                began, before, offsets = time.monotonic(), offsets, offsets | reader.positions
-                waiting = any(offsets[at] < view.ends.get(at, 0) for at in reader.positions)
-                if offsets != before or not waiting:
-                    moved = began
-                elif began - moved > _SILENCE:
-                    raise Silence(f"records are waiting, and none has come for {_SILENCE:g} s")
-
-                force = offsets != before or began - written > _IDLE_COMMIT
-                if not waiting:
-                    self._read_all = time.time()
-                more = bool(behind) if isinstance(role, MergerRole) else waiting
-                output = await self._compute(self._step, role, batches, more, offsets, force)
+                batches = await reader.poll(0)
+                old = bool(batches)
+                if not old and not role.busy:
+                    batches = await reader.poll(_POLL if told == offsets else _TELL)
+                old = old or context.turn.locked()
+                async with context.turn:
+                    if old and batches and self not in context.behind:
+                        await reader.top_up(batches)
+                    began, before, offsets = time.monotonic(), offsets, offsets | reader.positions
+                    waiting = self._look_at_lag(role, reader)
+                    if offsets != before or not waiting:
+                        moved = began
+                    elif began - moved > _SILENCE:
+                        raise Silence(f"records are waiting, and none has come for {_SILENCE:g} s")
+                    tell = began - told_at > (_IDLE_COMMIT if told == offsets else _TELL)
+                    more = bool(context.behind) if isinstance(role, MergerRole) else waiting
+                    force = offsets != before or (tell and not role.busy)
+                    output = await self._compute(self._step, role, batches, more, offsets, force)
                 if output or commit.done():
                     await commit
                 if output:
-                    commit = asyncio.create_task(self._commit(writer, output, offsets, role.note()))
-                    written = began
+                    tell = tell and not role.busy  # work that is left over must show as lag
+                    told, told_at = (offsets, began) if tell else (told, told_at)
+                    note = role.note() if tell else None
+                    commit = asyncio.create_task(self._commit(writer, output, offsets, note))
                 if len(role.inputs()) > len(reader.positions):
                     await commit
                     await self._follow(role, reader, writer)
-                pause = role.pause(self in behind) if batches or role.busy else 0
-                paused = began + pause > time.monotonic()
-                await self._pause(began + pause)
+                if batches or role.busy:
+                    await self._pause(began + role.pause(self in context.behind))
             await commit
+            if told != offsets and not role.busy:
+                await self._commit(writer, Output(list), offsets, role.note())
         finally:
             commit.cancel()
             commit.add_done_callback(lambda done: done.cancelled() or done.exception())
+
+    def _look_at_lag(self, role: Role, reader: Reader) -> bool:
+        """Tells whether any record is waiting."""
+        behind, ends = self._context.behind, self._context.view.ends
+        (behind.add if reader.lag() > role.backlog else behind.discard)(self)
+        waiting = any(offset < ends.get(at, 0) for at, offset in reader.positions.items())
+        if not waiting:
+            self._read_all = time.time()
+        return waiting
 
     def _step(
         self, role: Role, batches: Batches, more: bool, offsets: Offsets, force: bool
@@ -219,7 +233,7 @@ class Task:
     async def _commit(
         self, writer: Writer, output: Output, offsets: Offsets, note: str | None
     ) -> None:
-        """Without a note the group's offsets stay, so that work which is left shows as lag."""
+        """Without a note the group's offsets stay, which spares two of five round trips."""
         ends = self._context.view.ends
         read = {} if note is None else {at: offset for at, offset in offsets.items() if at in ends}
         with metrics.COMMIT_SECONDS.labels(self._kind.name).time():

@@ -7,8 +7,9 @@ from connectors.messages.event import Event
 from stream.core import shard, summary
 from stream.core.merger import Merger
 from stream.core.pipeline import Pipeline
-from tests.ict.reference import chord, diversity, optimum, random_vectors
-from tests.stream.events import add, churn, follow, options, remove
+from stream.state import codec
+from tests.ict.reference import chord, diversity, gmm, optimum, random_vectors
+from tests.stream.events import Stored, add, churn, follow, options, remove
 
 CORNERS = [add("a", [0, 0]), add("b", [10, 0]), add("c", [0, 10]), add("d", [1, 1])]
 
@@ -188,3 +189,35 @@ def test_a_time_window_covers_quiet_shards_late_events_and_wild_times():
     assert (set(note.items), note.ts) == ({"last"}, 1100)
     (note,) = step(pipeline, add("spring", [1], ts=9e6), add("too", [2], ts=9e6 + 1))
     assert set(note.items) == {"spring", "too"}
+
+
+def test_selections_that_are_put_off_come_longest_waiting_first_and_survive_a_restart():
+    stored, turns = Stored(options(2)), iter([False, True])
+    stored.shards[0].apply([add(at, [at], pool=f"p{at % 3}") for at in range(9)], "", str)
+    for one in stored.shards[0].summarise():
+        stored.merger.apply(one)
+    assert [note.pool for note in stored.merger.refresh(enough=turns.__next__)] == ["p0"]
+    stored.logs[-1] += codec.drain(stored.merger.journal)
+    stored.restart(options(2), shards=False)
+    assert {note.pool: set(note.items) for note in stored.step()} == {
+        "p1": {"1", "7"},
+        "p2": {"2", "8"},
+    }
+
+
+def test_many_shards_share_a_budget_and_stay_as_diverse_as_greedy():
+    random = np.random.default_rng(0)
+    points = random.normal(size=(24_000, 12)) @ random.normal(size=(12, 24))
+    pipeline = Pipeline(options(10), 16)
+    (note,) = step(pipeline, *[add(at, point) for at, point in enumerate(points)])
+    assert sum(one.nodes for one in pipeline.shards) <= 4 * 2 * pipeline.options.nodes
+    assert note.diversity >= 0.98 * diversity("euclidean", points[gmm(points, 10)])
+
+
+def test_a_merger_takes_wider_points_than_it_holds():
+    rows = np.random.default_rng(0).normal(size=(3, 40))
+    narrow = [Event("add", str(at), rows[at].astype("<f4").tobytes()) for at in range(2)]
+    pipeline = Pipeline(options(3))
+    step(pipeline, *narrow)
+    (note,) = step(pipeline, add(2, rows[2]))
+    assert note.diversity == pytest.approx(diversity("euclidean", rows), rel=1e-6)
