@@ -195,7 +195,11 @@ def test_on_a_lesser_processor_a_worker_compiles_before_it_joins(image, group, t
 
 
 @pytest.mark.parametrize("kind", ["wheel", "git"])
-def test_installed_outside_the_checkout(image, group, tmp_path, kind):
+def test_installed_outside_the_checkout(image, group, tmp_path, kind, monkeypatch):
+    for code in (image / "ict").glob("lib/*/site-packages/ict/__pycache__/*.nbc"):
+        (image / "ict-stream").mkdir(exist_ok=True)
+        shutil.copy(code, image / "ict-stream")  # or each install would compile the engine again
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(image))
     source = f"git+file://{ROOT}"
     if kind == "wheel":
         build = [sys.executable, "-m", "pip", "-q", "wheel", "--no-deps", "-w", tmp_path, ROOT]

@@ -161,7 +161,8 @@ class Merger:
             leading = by_dimension[best]
         dimension = leading.dimension
         aside = sum(other.size for other in by_dimension.values() if other is not leading)
-        if merged.dimension != dimension and (merged.dimension or aside):
+        # A worker's shards do not name every stray that is the first of its pool.
+        if merged.dimension != dimension and (merged.dimension or (aside and self._stored)):
             self.notices.append(
                 f"pool {pool!r} takes dimension {dimension}, "
                 f"and {aside} items of other dimensions are set aside"

@@ -241,8 +241,8 @@ class Shard:
                 self._drop(old)
         self._enter(Item(event.id, home, ts, ts, origin, event.score or 0.0, event.data, point[1]))
         self.outcomes["replaced" if versions else "added"] += 1
-        first = len(home.items) == 1 and len(self._items[dimension]) < _USUAL
-        unsure = first or home.unsettled or len(self.pools[pool]) > 1
+        usual = self._segments and len(self._items[dimension]) >= _USUAL  # spares storing messages
+        unsure = (len(home.items) == 1 and not usual) or home.unsettled or len(self.pools[pool]) > 1
         return home if unsure and not decided else None
 
     def _enter(self, item: Item) -> None:

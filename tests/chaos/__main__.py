@@ -22,11 +22,13 @@ from tests.chaos.scenario import BROKER_FAULTS, WORKER_FAULTS, check, run
 def main(seed, rate, faults, only):
     folder, began = Path(tempfile.mkdtemp(prefix="ict-chaos-")), time.monotonic()
     print(f"Logs and the brokers' data are in {folder}", flush=True)
-    mix = only or 3 * WORKER_FAULTS + BROKER_FAULTS
+    mix = only or 5 * WORKER_FAULTS + BROKER_FAULTS
     kinds = list(itertools.islice(itertools.cycle(mix), faults))
     random.Random(seed).shuffle(kinds)
     with Cluster(folder / "kafka") as cluster, Deployment(cluster.address, folder) as group:
-        pauses = run(group, cluster, seed, kinds, rate)
+        pauses = run(
+            group, cluster, seed, kinds, rate, ("--refresh", 0.5)
+        )  # two cores serve all of it
         found = check(group)
         written = sum(group.offsets([group.topic]).values())
         notifications = len(group.records(group.sets))

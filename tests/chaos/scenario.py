@@ -6,7 +6,7 @@ import struct
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
-from functools import reduce
+from functools import partial, reduce
 from pathlib import Path
 from threading import Event
 
@@ -54,11 +54,12 @@ def check(group):
             return found
 
 
-def run(group, cluster, seed, kinds, rate=300):
+def run(group, cluster, seed, kinds, rate, options=()):
     """Deals the faults while events flow. Returns the longest pause that each one caused."""
     draw, done, pauses = random.Random(seed), Event(), []
     group.create(6)
-    workers = [group.worker(*OPTIONS) for _ in range(3)]
+    start = partial(group.worker, *OPTIONS, *options)
+    workers = [start() for _ in range(3)]
     workers[0].ready()
     with ThreadPoolExecutor(2) as threads:
         watch = Pauses(group)
@@ -67,9 +68,10 @@ def run(group, cluster, seed, kinds, rate=300):
             watch.recovered()
             for kind in kinds:
                 time.sleep(draw.uniform(0.2, 1.5))
-                (_hit_worker if kind in WORKER_FAULTS else _hit_broker)(
-                    kind, draw, group, workers, cluster
-                )
+                if kind in WORKER_FAULTS:
+                    _hit_worker(kind, draw, start, workers)
+                else:
+                    _hit_broker(kind, draw, group, cluster)
                 pauses.append((kind, watch.recovered()))
                 print(f"{len(pauses)}: {kind}, {pauses[-1][1]:.1f} s", flush=True)
                 assert all(worker.process.poll() is None for worker in workers), "a worker died"
@@ -95,25 +97,25 @@ def _feed(group, seed, rate, done):
     assert producer.flush(120) == 0
 
 
-def _hit_worker(kind, draw, group, workers, _):
+def _hit_worker(kind, draw, start, workers):
     victim = draw.choice(workers)
     if kind == "pause":
         victim.pause()
         time.sleep(draw.choice([1, 6]))  # within its session, or beyond
         victim.wake()
     elif kind == "kill in restore":
-        victim = group.worker(*OPTIONS)
+        victim = start()
         until(lambda: victim.logged("restoring") or victim.logged("restored"), "a restore")
         victim.kill()
     elif kind != "add":
         victim.ready().stop() if kind == "stop" else victim.kill()
         workers.remove(victim)
     if len(workers) < (4 if kind == "add" else 3):
-        workers.append(group.worker(*OPTIONS))
+        workers.append(start())
         workers[-1].ready()
 
 
-def _hit_broker(kind, draw, group, _, cluster):
+def _hit_broker(kind, draw, group, cluster):
     topics = cluster.nodes[1].topics().topics
     if kind == "kill coordinator":
         offsets = topics["__consumer_offsets"].partitions

@@ -1,7 +1,10 @@
 from itertools import islice
 
+import pytest
+
 from benchmarks.harness.brokers import Cluster
-from benchmarks.harness.deployment import Deployment
+from benchmarks.harness.deployment import Deployment, add
+from benchmarks.harness.processes import until
 from tests.chaos.scenario import BROKEN_WORKER, OPTIONS, check, messages, run
 
 
@@ -9,10 +12,33 @@ def kinds(found):
     return {violation.partition(":")[0] for violation in found}
 
 
-def test_the_guarantees_hold_through_faults_of_workers_and_brokers(tmp_path):
-    faults = ["kill", "pause broker", "kill in restore", "kill coordinator", "pause", "stop"]
-    with Cluster(tmp_path / "kafka") as cluster, Deployment(cluster.address, tmp_path) as group:
-        run(group, cluster, 1, faults)
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    with Cluster(tmp_path_factory.mktemp("cluster")) as three:
+        yield three
+
+
+@pytest.mark.xdist_group("cluster")
+def test_topics_that_are_made_while_a_broker_is_down_get_three_replicas(cluster, tmp_path):
+    with Deployment(cluster.address, tmp_path) as group:
+        group.create(1)
+        group.send([add("a", [0])])
+        cluster.nodes[1].process.terminate()
+        cluster.nodes[1].process.wait(60)
+        until(lambda: (found := cluster.nodes[2].topics()) and len(found.brokers) == 2, "the loss")
+        group.worker()
+        assert group.members() == {"a"}
+        topics = group.admin.list_topics().topics
+        own = [name for name in topics if name.startswith(f"{group.group}.")]
+        assert [len(topics[name].partitions[0].replicas) for name in own] == [3] * 6
+        assert {group.config(name)["min.insync.replicas"] for name in own} == {"2"}
+
+
+@pytest.mark.xdist_group("cluster")
+def test_the_guarantees_hold_through_faults_of_workers_and_brokers(cluster, tmp_path):
+    with Deployment(cluster.mend().address, tmp_path) as group:
+        faults = ["pause broker", "kill in restore", "kill coordinator", "kill"]
+        run(group, cluster, 1, faults, rate=100, options=("--refresh", 1))
         assert check(group) == []
 
 

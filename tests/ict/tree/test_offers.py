@@ -32,7 +32,7 @@ def test_full_relevance_is_the_top_k_of_a_window_among_leaves():
         pool.add(range(stop - 50, stop), points[stop - 50 : stop], scores=scores[stop - 50 : stop])
         live = range(max(stop - 400, 0), stop)
         assert set(pool.select().ids) == set(sorted(live, key=scores.__getitem__)[-5:])
-        assert len(pool.store) == len(live)
+        assert len(pool) == len(live)
 
 
 def test_the_rim_is_the_leaves_farthest_out_and_follows_removals():

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pytest
 
-from benchmarks.harness.brokers import BRIEF, Broker, Cluster
-from benchmarks.harness.deployment import Deployment, add
+from benchmarks.harness.brokers import BRIEF, Broker
+from benchmarks.harness.deployment import Deployment
 from benchmarks.harness.processes import ROOT, ict, until
 from connectors.kafka import Partition
 from stream.worker.resume import resume_at
@@ -39,21 +39,6 @@ def test_a_managed_cluster_that_refuses_tuning_and_creates_topics_by_itself(tmp_
         group.delete(group.topic)
         assert f"topic {group.topic!r} was deleted" in worker.refusal()
         assert not group.partitions(group.topic)
-
-
-def test_topics_that_are_made_while_a_broker_is_down_get_three_replicas(tmp_path):
-    with Cluster(tmp_path / "kafka") as cluster, Deployment(cluster.address, tmp_path) as group:
-        group.create(1)
-        group.send([add("a", [0])])
-        cluster.nodes[1].process.terminate()
-        cluster.nodes[1].process.wait(60)
-        until(lambda: (found := cluster.nodes[2].topics()) and len(found.brokers) == 2, "the loss")
-        group.worker()
-        assert group.members() == {"a"}
-        topics = group.admin.list_topics().topics
-        own = [name for name in topics if name.startswith(f"{group.group}.")]
-        assert [len(topics[name].partitions[0].replicas) for name in own] == [3] * 6
-        assert {group.config(name)["min.insync.replicas"] for name in own} == {"2"}
 
 
 def test_a_silent_bootstrap_host_is_passed_over(group):

@@ -150,7 +150,7 @@ def test_input_lost_to_retention_is_an_error_that_names_the_gap(group):
 def test_retention_that_overtakes_a_running_worker_does_not_leave_it_idle(group):
     worker = worker_at_offset_10(group)
     worker.pause()
-    time.sleep(1)  # until its last fetch has been answered
+    time.sleep(2.5)  # until its last fetch has been answered
     group.send(items(10, 25))
     group.delete_records(group.topic)
     worker.wake()

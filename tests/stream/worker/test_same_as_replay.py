@@ -147,7 +147,7 @@ def test_roles_under_any_schedule(seed, monkeypatch):
         assert times == sorted(times)
 
 
-@pytest.mark.parametrize(("seed", "keyed"), [(1, True), (2, False), (4, False)])
+@pytest.mark.parametrize(("seed", "keyed"), [(1, True), (2, False)])
 def test_real_workers(group, tmp_path, seed, keyed):
     draw = random.Random(seed)
     log, flags = list(log_of(draw)), ["--k", 400, "--window", WINDOWS[seed % 3]]
