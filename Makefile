@@ -11,6 +11,7 @@ demo: .venv/.demo
 
 test: .venv/.test
 	deploy/kafka/jars --install
+	$(BIN)/python -m compileall -q ict connectors stream
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 3 --dist loadgroup $(ARGS)
 
 lint: .venv/.test

@@ -21,6 +21,8 @@ from benchmarks.paper.report import Report
 from benchmarks.paper.trees import full_tree, termination_layer, top_levels
 from examples.image_sampler import Sampler, collect
 
+pytestmark = pytest.mark.xdist_group("paper")  # so that the experiments run once
+
 ROOT = Path(__file__).parents[1]
 
 

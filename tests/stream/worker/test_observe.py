@@ -13,7 +13,7 @@ from pathlib import Path
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from benchmarks.harness.brokers import Broker
+from benchmarks.harness.brokers import BRIEF, Broker
 from benchmarks.harness.deployment import Deployment, add, remove
 from benchmarks.harness.processes import ICT, ROOT, environment, free_port, ict, until
 from stream.worker.service import Worker
@@ -64,7 +64,10 @@ def test_metrics_count_what_happened_with_few_labels(group):
 
 
 def test_ready_is_false_while_restoring_and_soon_after_losing_the_broker(tmp_path):
-    with Broker(tmp_path / "kafka") as broker, Deployment(broker.address, tmp_path) as group:
+    with (
+        Broker(tmp_path / "kafka", **BRIEF) as broker,
+        Deployment(broker.address, tmp_path) as group,
+    ):
         group.create(1)
         group.send(add(at, [at, 0]) for at in range(60_000))
         first = group.worker()

@@ -8,7 +8,7 @@ import pytest
 from confluent_kafka import Producer
 from confluent_kafka.admin import AlterConfigOpType, ConfigEntry, ConfigResource, OffsetSpec
 
-from benchmarks.harness.brokers import Broker
+from benchmarks.harness.brokers import BRIEF, Broker
 from benchmarks.harness.deployment import Deployment, add, remove
 from benchmarks.harness.processes import free_port, until
 from tests.chaos.checker import stored_items
@@ -225,7 +225,7 @@ def test_own_topics_that_do_not_fit_are_refused(group, partitions, policy, compl
 
 
 def test_a_worker_waits_for_its_broker_and_outlives_it(tmp_path):
-    broker = Broker(tmp_path / "kafka", port=free_port())
+    broker = Broker(tmp_path / "kafka", port=free_port(), **BRIEF)
     with Deployment(broker.address, tmp_path) as group:
         early = group.worker()
         until(lambda: early.logged("retrying"), "a line about the broker")
