@@ -3,6 +3,7 @@
 import random
 import socket
 import subprocess
+import time
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -73,6 +74,7 @@ class Cluster:
                 node.launch()
 
         def whole(found):
+            time.sleep(0.2)  # a look costs more than a busy machine can spare
             topics = found.topics.values() if found else ()
             partitions = [one for topic in topics for one in topic.partitions.values()]
             in_sync = all(len(one.isrs) == len(one.replicas) for one in partitions)

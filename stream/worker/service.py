@@ -80,14 +80,8 @@ class Worker:
             log.warning("the window is not exact: each shard keeps its share of the newest items")
         client_id = f"ict-{uuid.uuid4().hex}"
         view = GroupView(settings, layout, client_id)
-        # One thread: more would only contend for the interpreter. More cores take more workers.
-        self._context = context = Context(
-            settings,
-            layout,
-            view,
-            client_id,
-            ThreadPoolExecutor(1),
-        )
+        # One thread: more only contend for the interpreter. More cores take more workers.
+        self._context = context = Context(settings, layout, view, client_id, ThreadPoolExecutor(1))
         self._spawn(retrying(lambda: view.run(self._checkpoints)))
         # Before joining: in the group, a wait for the compiler would hold up partitions.
         await asyncio.to_thread(engine.prepare, lambda: log.info("compiling the engine"))

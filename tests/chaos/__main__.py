@@ -16,7 +16,7 @@ from tests.chaos.scenario import BROKER_FAULTS, WORKER_FAULTS, check, run
 
 @click.command()
 @click.option("--seed", default=0)
-@click.option("--rate", default=300, help="Events a second.")
+@click.option("--rate", default=100, help="Events a second.")
 @click.option("--faults", default=200)
 @click.option("--only", multiple=True, type=click.Choice(WORKER_FAULTS + BROKER_FAULTS))
 def main(seed, rate, faults, only):

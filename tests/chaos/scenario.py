@@ -54,11 +54,11 @@ def check(group):
             return found
 
 
-def run(group, cluster, seed, kinds, rate, options=()):
+def run(group, cluster, seed, kinds, rate):
     """Deals the faults while events flow. Returns the longest pause that each one caused."""
     draw, done, pauses = random.Random(seed), Event(), []
     group.create(6)
-    start = partial(group.worker, *OPTIONS, *options)
+    start = partial(group.worker, *OPTIONS, "--refresh", 1)  # spares a small machine
     workers = [start() for _ in range(3)]
     workers[0].ready()
     with ThreadPoolExecutor(2) as threads:
@@ -67,7 +67,7 @@ def run(group, cluster, seed, kinds, rate, options=()):
         try:
             watch.recovered()
             for kind in kinds:
-                time.sleep(draw.uniform(0.2, 1.5))
+                time.sleep(draw.uniform(0, 1))
                 if kind in WORKER_FAULTS:
                     _hit_worker(kind, draw, start, workers)
                 else:

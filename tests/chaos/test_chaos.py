@@ -38,7 +38,7 @@ def test_topics_that_are_made_while_a_broker_is_down_get_three_replicas(cluster,
 def test_the_guarantees_hold_through_faults_of_workers_and_brokers(cluster, tmp_path):
     with Deployment(cluster.mend().address, tmp_path) as group:
         faults = ["pause broker", "kill in restore", "kill coordinator", "kill"]
-        run(group, cluster, 1, faults, rate=100, options=("--refresh", 1))
+        run(group, cluster, 1, faults, rate=100)
         assert check(group) == []
 
 
