@@ -26,9 +26,7 @@ def main(seed, rate, faults, only):
     kinds = list(itertools.islice(itertools.cycle(mix), faults))
     random.Random(seed).shuffle(kinds)
     with Cluster(folder / "kafka") as cluster, Deployment(cluster.address, folder) as group:
-        pauses = run(
-            group, cluster, seed, kinds, rate, ("--refresh", 0.5)
-        )  # two cores serve all of it
+        pauses = run(group, cluster, seed, kinds, rate)
         found = check(group)
         written = sum(group.offsets([group.topic]).values())
         notifications = len(group.records(group.sets))
