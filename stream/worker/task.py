@@ -173,7 +173,8 @@ class Task:
                 old = bool(batches)
                 if not old and not role.busy:
                     batches = await reader.poll(_POLL if told == offsets else _TELL)
-                old = old or context.turn.locked()
+                old, polled = old or context.turn.locked(), time.monotonic()
+                self.due = polled + _LONGEST_WORK  # another task's restore may hold up the turn
                 async with context.turn:
                     if old and batches and self not in context.behind:
                         await reader.top_up(batches)
@@ -181,7 +182,7 @@ class Task:
                     waiting = self._look_at_lag(role, reader)
                     if offsets != before or not waiting:
                         moved = began
-                    elif began - moved > _SILENCE:
+                    elif polled - moved > _SILENCE:
                         raise Silence(f"records are waiting, and none has come for {_SILENCE:g} s")
                     tell = began - told_at > (_IDLE_COMMIT if told == offsets else _TELL)
                     more = bool(context.behind) if isinstance(role, MergerRole) else waiting
