@@ -61,9 +61,8 @@ class Merger:
 
     def apply(self, summary: Summary) -> None:
         pool, was_due = summary.pool, summary.pool in self.due
-        merged = self.pools.get(pool) or self._merged(pool)
-        candidates = merged.by_dimension.get(summary.dimension)
-        candidates = candidates or self._candidates(pool, summary.dimension)
+        candidates = self._candidates(pool, summary.dimension)
+        merged = self.pools[pool]
         due = merged.held or len(merged.by_dimension) > 1 or not summary.size
         for kind, id, _, _, data, _ in summary.changes:
             if id in (merged.items or merged.selector.members) and data != candidates.data.get(id):
@@ -223,8 +222,7 @@ class Merger:
 
     def load(self, entries: Iterable[Entry]) -> None:
         """Takes a stretch of the journal."""
-        for (kind, pool, *rest), stored in entries:
-            values = stored
+        for (kind, pool, *rest), values in entries:
             if kind == POOL:
                 assert values
                 self._load_pool(pool, PoolRecord(*values))
@@ -234,13 +232,17 @@ class Merger:
             if kind == REPORT:
                 candidates.load_report(name, values)
                 continue
-            self._loaded[kind, pool, dimension].pop(name, None)
-            for shard in self.neighbours.values() if values and kind == CANDIDATE else ():
-                if values and (point := shard.lend(name, values[0])):
-                    values = point, *values[1:]
-                    break
+            loaded = self._loaded[kind, pool, dimension]
+            loaded.pop(name, None)
             if values:
-                self._loaded[kind, pool, dimension][name] = values
+                loaded[name] = self._borrowing(name, values) if kind == CANDIDATE else values
+
+    def _borrowing(self, id: str, candidate: Values) -> Values:
+        """A stored candidate, with a neighbour's copy of its point if there is one."""
+        for shard in self.neighbours.values():
+            if point := shard.lend(id, candidate[0]):
+                return point, *candidate[1:]
+        return candidate
 
     def _load_pool(self, pool: str, record: PoolRecord) -> None:
         merged = self._merged(pool)
