@@ -6,7 +6,7 @@ from contextlib import asynccontextmanager
 from itertools import starmap
 from typing import Any
 
-from aiokafka import AIOKafkaConsumer, TopicPartition
+from aiokafka import AIOKafkaConsumer, TopicPartition, conn
 from aiokafka.consumer.fetcher import PartitionRecords
 from aiokafka.record.control_record import ABORT_MARKER, ControlRecord
 
@@ -30,6 +30,7 @@ def _record(self: PartitionRecords, at: TopicPartition, record: Any) -> Incoming
 
 
 _new = tuple.__new__
+conn.READER_LIMIT = _FETCH_BYTES  # or a fetch would stop and start the socket dozens of times
 PartitionRecords._consumer_record = _record  # aiokafka's own takes as long as all the rest
 # Compaction leaves empty control batches behind, on which aiokafka's own method raises.
 PartitionRecords._contains_abort_marker = _contains_abort_marker

@@ -14,8 +14,8 @@ from stream.commands.shared.connection import (
     topic_name,
 )
 from stream.commands.shared.engine import ONLY_CHANGES, engine_options, to_options
+from stream.commands.shared.fields import field_options, to_fields
 from stream.commands.shared.options import COUNT, option
-from stream.commands.shared.source import field_options, to_fields
 
 MAX_K = 500  # so that a set's ids fit one record
 _SECONDS = click.FloatRange(min=0)
@@ -54,9 +54,8 @@ def worker(http_host: str, http_port: int | None, log_level: str, **values: Any)
     Example:
       ict worker --bootstrap 127.0.0.1:9092 --topics items --notifications sets --group feed
     """
-    import asyncio
-
     import structlog
+    import uvloop
 
     from stream.worker import logs
     from stream.worker.http import serve
@@ -79,7 +78,7 @@ def worker(http_host: str, http_port: int | None, log_level: str, **values: Any)
     sys.setswitchinterval(0.001)  # the loop needs the interpreter after each system call
     status = 0
     try:
-        asyncio.new_event_loop().run_until_complete(service.run())
+        uvloop.new_event_loop().run_until_complete(service.run())
     except InputError as error:
         structlog.get_logger().error(str(error))
         status = 2
