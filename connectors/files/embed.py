@@ -9,7 +9,7 @@ import numpy as np
 
 from connectors.files.rows import Message, Rows, missing_extra
 from connectors.messages.envelopes import Record, parse, unwrap
-from connectors.messages.event import BadEvent, Fields, InputError
+from connectors.messages.event import ID_ONLY, BadEvent, Fields, InputError
 from connectors.messages.records import is_placeholder, layout_for, op_of
 from connectors.messages.values import quote
 
@@ -118,7 +118,7 @@ def _text(record: Record, fields: Fields) -> str:
     layout = layout_for(record, fields)
     op = op_of(record, layout)
     text = record.values[layout.text] if layout.text else None
-    if op == "remove" or (op == "update" and text is None):
+    if op in ID_ONLY or (op == "update" and text is None):
         return ""
     if is_placeholder(text):
         record.vector = text

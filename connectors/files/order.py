@@ -60,7 +60,7 @@ def oldest_first(events: Iterator[Placed], name: str) -> Iterator[Placed]:
 def _flat(place: str, e: Event | BadEvent) -> tuple[Any, ...]:
     if isinstance(e, BadEvent):
         return place, e.cause, str(e)
-    return place, e.op, e.id, e.vector, e.width, e.pool, e.ts, e.score, e.data, e.stamped
+    return place, e.op, e.id, e.vector, e.width, e.pool, e.ts, e.score, e.data, e.stamped, e.group
 
 
 def _load(spool: IO[bytes], start: int, end: int) -> list[Placed]:

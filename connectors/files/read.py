@@ -12,7 +12,7 @@ from connectors.files.rows import Message, Rows, list_names
 from connectors.files.source import open_source
 from connectors.messages.decode import Decoder, is_own_form
 from connectors.messages.envelopes import MSGPACK_MAP, Record, parse, unwrap
-from connectors.messages.event import BadEvent, Event, Fields, InputError, Placed
+from connectors.messages.event import ID_ONLY, BadEvent, Event, Fields, InputError, Placed
 from connectors.messages.records import find, layout_for, named, op_of, to_event
 
 
@@ -80,7 +80,7 @@ def _check_names(rows: Rows, fields: Fields, name: str) -> Rows:
                 if row.value[0] in MSGPACK_MAP and is_own_form(message) and not fields.text:
                     continue
                 row = unwrap(message, row.key)
-            if isinstance(row, Record) and op_of(row, layout_for(row, fields)) != "remove":
+            if isinstance(row, Record) and op_of(row, layout_for(row, fields)) not in ID_ONLY:
                 example = example or list(row.values)
                 unseen = {
                     field: option

@@ -18,7 +18,7 @@ _TITLE_LINES = 30
 _DECLARED = re.compile(r'"?sep=(.)"?\n')  # Excel's note on the first line
 _PADDED_QUOTE = {s: re.compile(rf'(?<!")" +(?=[{s}]|$)') for s in _SEPARATORS}
 _FIGURES = re.compile(r"[-+.]*\d[-+.,;|\s\deE]*")  # numbers, however they are split
-_REMOVAL = {"remove", "delete"}  # such a row needs no cells after its id
+_REMOVAL = {"remove", "delete", "pin", "unpin"}  # such a row needs no cells after its id
 _NO_NUMBER = {"na", "n/a", "#n/a", "null", "none", "nan", "\\n"}
 
 

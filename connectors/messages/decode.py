@@ -30,12 +30,12 @@ class Decoder:
     set of options serves both the producer of a file and the worker."""
 
     def __init__(self, fields: Fields) -> None:
-        self._fields, self._usual = fields, Fields(dimension=fields.dimension)
+        self._fields, self._usual = fields, Fields(dimension=fields.dimension, cap=fields.cap)
         self._bytes = 4 * (fields.dimension or 0)
         self._reads_own = all(
             _OWN_FIELDS.get(fold(name), option) == option for name, option in named(fields).items()
         )
-        self._small = _SMALL_BYTES if self._reads_own else 0
+        self._small = _SMALL_BYTES if self._reads_own and not fields.cap else 0
 
     def decode(
         self, value: bytes | None, key: bytes | None = None, ts: float | None = None

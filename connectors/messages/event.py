@@ -12,7 +12,8 @@ MAX_NAME_BYTES = 512  # an id or a pool
 DEFAULT_POOL = "default"
 
 # `update` takes the new pool, score and data, and keeps the vector that the item already has.
-Op = Literal["add", "remove", "update"]
+Op = Literal["add", "remove", "update", "pin", "unpin"]
+ID_ONLY = ("remove", "pin", "unpin")  # the operations that bring no item
 # Few and fixed, because they label a metric.
 Cause = Literal[
     "format", "op", "id", "vector", "dimension", "pool", "time", "score", "data", "limit"
@@ -31,7 +32,8 @@ class Event:
     ts: float | None = None  # seconds since 1970, UTC
     score: float | None = None
     data: bytes | None = None  # msgpack
-    stamped: bool = field(default=False, compare=False)  # a remove whose time is its message's
+    stamped: bool = field(default=False, compare=False)  # it brings no item, nor a time of its own
+    group: str | None = None  # that a cap counts it in
 
 
 class BadEvent(ValueError):
@@ -60,3 +62,4 @@ class Fields:
     score: str | None = None
     text: str | None = None
     dimension: int | None = None  # that every vector must have
+    cap: str | None = None  # with the group, which also stays in the data; or a field of the data

@@ -1,7 +1,7 @@
 """The notification, and its JSON and msgpack forms."""
 
 import base64
-from dataclasses import dataclass
+from dataclasses import MISSING, dataclass, fields
 from datetime import UTC, datetime, timedelta
 from functools import lru_cache
 from typing import Any, Literal
@@ -30,6 +30,12 @@ class Notification:
     upper_bound: float | None
     level: int | None
     pool_size: int
+    similar: list[int] | None = None  # by item; like `radius`, only under `popular`
+    radius: float | None = None
+    fresh: list[str] | None = None  # only under a cooldown
+
+
+_REQUIRED = {"v", *(field.name for field in fields(Notification) if field.default is MISSING)}
 
 
 def encode(notification: Notification, form: Format = "json", limit: int | None = None) -> bytes:
@@ -50,6 +56,12 @@ def encode(notification: Notification, form: Format = "json", limit: int | None 
         "level": n.level,
         "pool_size": n.pool_size,
     }
+    if n.similar is not None:
+        message["radius"] = n.radius
+        for item, similar in zip(items, n.similar, strict=True):
+            item["similar"] = similar
+    if n.fresh is not None:
+        message["fresh"] = n.fresh
     dump = to_json if form == "json" else msgpack.packb
     raw: bytes = dump(message)
     if limit is None or len(raw) <= limit:
@@ -69,7 +81,7 @@ def decode(raw: bytes) -> dict[str, Any]:
         message = open_data(raw) if raw and raw[0] in MSGPACK_MAP else orjson.loads(raw)
     except (ValueError, TypeError):
         raise ValueError("it is neither JSON nor msgpack") from None
-    if not isinstance(message, dict) or not message.keys() >= {"v", *Notification.__slots__}:
+    if not isinstance(message, dict) or not message.keys() >= _REQUIRED:
         raise ValueError("it lacks the fields of a notification")
     return message
 

@@ -7,7 +7,7 @@ from functools import lru_cache
 from typing import Any
 
 from connectors.messages.envelopes import Record, open_key
-from connectors.messages.event import DEFAULT_POOL, BadEvent, Event, Fields, Op
+from connectors.messages.event import DEFAULT_POOL, ID_ONLY, BadEvent, Event, Fields, Op
 from connectors.messages.times import in_range, to_seconds
 from connectors.messages.values import pack_data, quote, to_name, to_number, to_op
 from connectors.messages.vectors import to_vector
@@ -101,8 +101,8 @@ def to_event(record: Record, fields: Fields) -> Event:
         for name in (layout.id, layout.pool, layout.time, layout.score)
     )
     if layout.id is None and record.number is not None:
-        if op == "remove":
-            raise BadEvent("id", "a row without an id cannot remove an item; see --id-field")
+        if op in ID_ONLY:
+            raise BadEvent("id", f"a row without an id cannot {op} an item; see --id-field")
         id_ = record.number
     event = Event(op, to_name(_key_id(record.key, fields) if id_ is None else id_, "id"))
     if record.op == "remove":
@@ -113,7 +113,7 @@ def to_event(record: Record, fields: Fields) -> Event:
         event.ts = to_seconds(time)
     elif record.ts is not None:
         event.ts = in_range(record.ts)
-    if op == "remove":
+    if op in ID_ONLY:
         event.stamped = time is None
         return event
 
@@ -131,7 +131,21 @@ def to_event(record: Record, fields: Fields) -> Event:
     data = _data(record, layout)
     if data is not None:
         event.data = pack_data(data)
+    if fields.cap:
+        event.group = group_in(values, fields.cap) or group_in(data, fields.cap)
     return event
+
+
+def group_in(values: object, field: str) -> str | None:
+    """The group that a record or an item's data names in this field."""
+    value = values.get(find(field, values)) if isinstance(values, dict) else None
+    if value is None or value == "" or value != value:  # data frames write NaN for none
+        return None
+    try:
+        return str(value).lower() if isinstance(value, bool) else to_name(value, "data")
+    except BadEvent:
+        text = f"{field} is {quote(value)}; a group is a short text or an integer"
+        raise BadEvent("data", text) from None
 
 
 def _key_id(key: bytes | None, fields: Fields) -> object:

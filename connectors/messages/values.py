@@ -26,6 +26,8 @@ _OPS: dict[str, Op] = {
     "update": "update",
     "remove": "remove",
     "delete": "remove",
+    "pin": "pin",
+    "unpin": "unpin",
 }
 _OPENS_NO_CONTAINER = bytes(b for b in range(256) if not (0x80 <= b <= 0x9F or 0xDC <= b <= 0xDF))
 
@@ -37,7 +39,7 @@ quote = _SHORT.repr
 def to_op(value: object) -> Op:
     op = _OPS.get(value.strip().lower()) if isinstance(value, str) else None
     if op is None:
-        raise BadEvent("op", f"op is {quote(value)}; expected add or remove")
+        raise BadEvent("op", f"op is {quote(value)}; expected add, remove, pin or unpin")
     return op
 
 

@@ -28,6 +28,7 @@ from stream.commands.shared.engine import (
     prepare_engine,
     to_options,
 )
+from stream.commands.shared.fields import to_fields
 from stream.commands.shared.options import COUNT, group, option, require_extra
 from stream.commands.shared.output import OutputFile
 from stream.commands.shared.source import (
@@ -36,7 +37,6 @@ from stream.commands.shared.source import (
     file_options,
     good_rows,
     notice,
-    to_fields,
 )
 
 

@@ -1,4 +1,4 @@
-"""A command's input: the options that name its fields, its events, and its bad rows."""
+"""A command's input: its options, its events, and its bad rows."""
 
 import os
 import sys
@@ -8,24 +8,11 @@ from threading import Thread
 
 import click
 
-from connectors.messages.event import MAX_DIMENSION, BadEvent, Event, Fields, Placed
+from connectors.messages.event import BadEvent, Event, Placed
+from stream.commands.shared.fields import field_options, to_fields
 from stream.commands.shared.options import Values, group, option
 
 _PATIENCE = 0.5  # seconds
-
-field_options = group(
-    option("--id-field", "Field or column with the id.", metavar="NAME"),
-    option("--vector-field", "With the vector, or one a coordinate: x,y.", metavar="NAMES"),
-    option("--time-field", "With the event time.", metavar="NAME"),
-    option("--pool-field", "With the pool.", metavar="NAME"),
-    option("--score-field", "With the score.", metavar="NAME"),
-    option(
-        "--dimension",
-        "That every vector must have; it also tells float16, 32 and 64 bytes apart.",
-        type=click.IntRange(1, MAX_DIMENSION),
-        metavar="N",
-    ),
-)
 
 file_options = group(
     field_options,
@@ -35,13 +22,6 @@ file_options = group(
     ),
     option("--encoding", "The file's code page, if it is not detected.", metavar="NAME"),
 )
-
-
-def to_fields(values: Values) -> Fields:
-    names = {role: values.get(f"{role}_field") for role in ("id", "time", "pool", "score", "text")}
-    vector = values["vector_field"]
-    parts = tuple(name.strip() for name in vector.split(",")) if vector else None
-    return Fields(vector=parts, dimension=values["dimension"], **names)
 
 
 def notice(text: str) -> None:
