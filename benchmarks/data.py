@@ -52,6 +52,11 @@ def cities() -> Data:
     return Data("World cities", "haversine", vectors)
 
 
+def headline_column(folder: Path, name: str) -> list[str]:
+    with (folder / "headlines.csv").open(encoding="utf-8", newline="") as file:
+        return [row[name] for row in csv.DictReader(file)]
+
+
 def columns(path: Path, *names: str) -> np.ndarray:
     with path.open(encoding="utf-8", newline="") as file:
         rows = [[row[name] for name in names] for row in csv.DictReader(file)]

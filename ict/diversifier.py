@@ -1,5 +1,7 @@
 """The library's front door: one pool in one process."""
 
+import math
+import warnings
 from collections.abc import Callable, Iterable, Sequence
 from copy import deepcopy
 from dataclasses import replace
@@ -10,10 +12,12 @@ from typing import Literal, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ict.options import Options
+from ict.cooldown import Cooldown
+from ict.options import Cap, Options
 from ict.pool import Pool
+from ict.selection.caps import UnusedCaps, group_names
 from ict.selector import Selection, Selector
-from ict.space.arrays import Floats, Id, Vectors
+from ict.space.arrays import Floats, Id, Ints, Vectors
 from ict.space.inputs import as_ids, as_numbers, as_points
 from ict.space.metrics import Custom, Distance, resolve
 from ict.space.undo import undone_on_error
@@ -24,21 +28,26 @@ _Result = TypeVar("_Result")
 
 
 class Diversifier:
-    """Keeps the k items of a changing pool that lie farthest apart. Not thread-safe.
+    """Keeps the k items of a changing pool that lie farthest apart, or tell most. Not thread-safe.
 
     Args:
         k: The size of the set.
         metric: `euclidean`, `cosine`, `haversine` (latitude and longitude in degrees; kilometres),
             `manhattan`, `jaccard` (zeros and ones), or a function of two vectors that is a metric.
-        strategy: `stable` changes the set only when it must. `basic`, `greedy` and `inherit` are
-            the paper's.
+        strategy: `stable` keeps the members far apart, and changes them only when it must.
+            `popular` shows the k largest clusters. `basic`, `greedy` and `inherit` are the paper's.
         base: The ratio between the tree's layers, above 1.
         budget: About how many nodes the tree keeps: `"auto"` is `max(256, 8k)`, and `None` is the
             paper's full tree, in which the cost of an event grows with the pool.
         seed: Of the random choices. The same calls give the same answers.
         tolerance: The share by which `stable` may lag a greedy pass, for still fewer changes.
-        relevance: The share of the diversity to give up for higher scores; 1 is the top k.
+        relevance: The share of the diversity, or under `popular` of the set's worth, to give up for
+            higher scores; 1 is the top k.
         window: Keeps only the newest items: a count, or a duration such as `"24h"`.
+        min_distance: No two members are nearer, so there may be fewer than k.
+        cooldown: A duration. `Selection.fresh` leaves out the new members that are nearer than
+            `min_distance` to any item that was a member within it.
+        cap: The most members from one group: a number, or a number for each named group.
     """
 
     def __init__(
@@ -53,16 +62,24 @@ class Diversifier:
         tolerance: float = 0.0,
         relevance: float = 0.0,
         window: int | str | timedelta | None = None,
+        min_distance: float | None = None,
+        cooldown: str | timedelta | None = None,
+        cap: Cap | None = None,
     ) -> None:
         self._options = options = Options(
-            k, resolve(metric), strategy, base, budget, seed, tolerance, relevance, window
-        )
+            k, resolve(metric), strategy, base, budget, seed, tolerance, relevance, window,
+            min_distance, cooldown, cap,
+        )  # fmt: skip
         self._pool = Pool(options, 1)
         self._dimension: int | None = None
         self._selector = Selector(options)
         self._newest = options.newest
         seconds = options.seconds
         self._window = (Clock(seconds), Expiry[Id](seconds)) if seconds else None
+        self._cooldown = Cooldown(options) if options.cooldown else None
+        self._unused = options.caps and UnusedCaps(options.caps)
+        self._now = -math.inf  # event time
+        self._overdue: dict[Id, None] = {}  # pinned items that would have expired
         self._unchanged: Selection | None = None
 
     def __len__(self) -> int:
@@ -83,12 +100,13 @@ class Diversifier:
         *,
         scores: ArrayLike | None = None,
         times: ArrayLike | Sequence[datetime] | None = None,
+        groups: Iterable[object] | None = None,
     ) -> None:
         """Adds items, replacing known ids. Each costs one scan of the nodes.
 
         `scores` count with `relevance` and default to 0. `times` are dates or seconds since 1970,
-        and a window that is a duration needs them. A bad batch raises `ValueError` and changes
-        nothing.
+        and a cooldown or a window that is a duration needs them. `groups` count with `cap`. A bad
+        batch raises `ValueError` and changes nothing.
         """
         ids = as_ids(ids)
         points = as_points(self._options.metric, vectors, self._dimension if len(self) else None)
@@ -97,73 +115,127 @@ class Diversifier:
         worth = 0.0 if scores is None else as_numbers("score", scores, len(ids))
         if self._window and times is None:
             raise ValueError("a window that is a duration needs the items' times")
+        if self._cooldown and times is None:
+            raise ValueError("a cooldown needs the items' times")
         stamps = [] if times is None else as_numbers("time", times, len(ids)).tolist()
+        codes: Ints | int = 0
+        if self._unused and (caps := self._options.caps):
+            names = group_names([None] * len(ids) if groups is None else groups, len(ids))
+            codes = caps.codes(names)
+            if doubt := self._unused.see(names):
+                warnings.warn(doubt, stacklevel=2)
         if ids:
             dimension = self._dimension if len(self) else len(np.asarray(vectors)[0])
-            self._atomically(self._add, ids, points, worth, stamps, dimension)
+            self._atomically(self._add, ids, points, worth, codes, stamps, dimension)
 
     def remove(self, ids: Iterable[Id]) -> None:
         """Removes items, ignoring unknown ids. A leaf costs O(1), and a node a scan a leaf."""
         self._atomically(self._remove, as_ids(ids))
 
+    def pin(self, ids: Iterable[Id]) -> None:
+        """Makes items members until they are unpinned or removed. They do not expire.
+
+        An unknown id raises `ValueError` and changes nothing. Pins win over k and the other rules,
+        and then `select` warns.
+        """
+        self._options.allow_rules("a pin")
+        ids = as_ids(ids)
+        for row, id in enumerate(ids):
+            if id not in self._pool.store.slots:
+                raise ValueError(f"row {row}: there is no item {id!r} to pin")
+        self._pool.pins.update(dict.fromkeys(ids))
+        self._unchanged = None
+
+    def unpin(self, ids: Iterable[Id]) -> None:
+        """Ignores ids that are not pinned. An item that the window has passed goes at once."""
+        self._atomically(self._unpin, as_ids(ids))
+
     def advance(self, time: float | datetime) -> None:
-        """Moves event time on with no new item, so that a window that is a duration expires."""
+        """Moves event time on with no new item, for a cooldown or a window that is a duration."""
         if self._window:
             self._atomically(self._expire, *self._window, float(as_numbers("time", [time], 1)[0]))
+        elif self._cooldown:
+            self._now = max(self._now, float(as_numbers("time", [time], 1)[0]))
 
     def select(self) -> Selection:
         """The current set. Its cost follows k and the budget, not the pool."""
         if last := self._unchanged:
-            return replace(last, ids=list(self._selector.members), added=[], removed=[])
-        return self._atomically(self._select)
+            ids, fresh = list(self._selector.members), list[Id]() if self._cooldown else None
+            return replace(last, ids=ids, added=[], removed=[], fresh=fresh)
+        known = self._selector.conflict
+        selection = self._atomically(self._select)
+        if self._selector.conflict not in (None, known):
+            warnings.warn(str(self._selector.conflict), stacklevel=2)
+        return selection
 
     def _atomically(self, change: Callable[..., _Result], *arguments: object) -> _Result:
         if not isinstance(metric := self._options.metric, Custom):
             return change(*arguments)
-        window = self._window or ()
+        others = filter(None, [*(self._window or ()), self._cooldown, self._selector.popular])
         try:
-            with undone_on_error(metric, self, self._selector, *self._pool.parts(), *window):
+            with undone_on_error(metric, self, self._selector, *self._pool.parts(), *others):
                 return change(*arguments)
         except BaseException:
-            self._selector.table = None
+            self._selector.drop_caches()
             raise
 
     def _add(
-        self, ids: list[Id], points: Vectors, scores: Floats | float, times: list[float], width: int
-    ) -> None:
+        self, ids: list[Id], points: Vectors, scores: Floats | float, groups: Ints | int,
+        times: list[float], width: int,
+    ) -> None:  # fmt: skip
         if not len(self):  # an empty pool may start again in any dimension
             self._pool, self._dimension = Pool(self._options, points.shape[1]), width
         self._unchanged = None
-        self._pool.apply(ids, repeat(True), points, scores)
+        self._pool.apply(ids, repeat(True), points, scores, groups)
         if self._newest:
             self._pool.remove(self._pool.surplus(self._newest))
         if self._window:
             clock, expiry = self._window
             for id, time in zip(ids, times, strict=True):
                 expiry.put(id, time, time)
+                self._overdue.pop(id, None)
             for verdict in clock.observe(list(zip(repeat(0.0), times, ids))):
                 expiry.retime(*verdict)
             self._expire(clock, expiry, clock.latest)
+        elif self._cooldown:
+            self._now = max(self._now, *times)
+
+    def _unpin(self, ids: list[Id]) -> None:
+        self._pool.unpin(ids)
+        self._unchanged = None
+        self._remove([id for id in ids if id in self._overdue])
+        if self._newest:
+            self._pool.remove(self._pool.surplus(self._newest))
 
     def _remove(self, ids: list[Id]) -> None:
         before = len(self._pool.store.slots)
+        if self._pool.pins:
+            self._pool.unpin(ids)
         self._pool.remove(ids)
         if len(self._pool.store.slots) != before:
             self._unchanged = None
         if self._window:
             for id in ids:
                 self._window[1].drop(id)
+                self._overdue.pop(id, None)
 
     def _expire(self, clock: Clock, expiry: Expiry[Id], time: float) -> None:
         clock.latest = max(clock.latest, time)
-        now, verdicts = clock.foresee()
+        self._now, verdicts = clock.foresee()
         for verdict in verdicts:
             expiry.retime(*verdict)
-        self._remove(expiry.expired(now))
+        expired, pins = expiry.expired(self._now), self._pool.pins
+        if pins:
+            self._overdue.update((id, None) for id in expired if id in pins)
+            expired = [id for id in expired if id not in pins]
+        self._remove(expired)
 
     def _select(self) -> Selection:
         tree, offers = self._pool.tree, self._pool.offers()
-        selection = self._selector.select(tree, offers, tree.reach)
+        selection = self._selector.select(tree, offers, tree.reach, len(self), self._pool.pins)
+        if self._cooldown:
+            fresh = self._cooldown.fresh(tree.store, selection.ids, selection.added, self._now)
+            selection = replace(selection, fresh=fresh)
         self._unchanged = None if tree.backlog.waiting else selection
         return selection
 

@@ -3,8 +3,10 @@
 `stream` and `connectors` import no other module of `ict`, so the rest can change freely.
 """
 
+from ict.cooldown import Cooldown, Told
 from ict.options import Options
 from ict.pool import Pool
+from ict.selection.caps import UnusedCaps
 from ict.selection.gmm import farthest_first
 from ict.selector import Selector
 from ict.space.arrays import NO_SLOTS, Floats, Id, Ints, Vectors, give_back_memory, grown
@@ -20,6 +22,7 @@ __all__ = [
     "NO_SLOTS",
     "BorrowedStore",
     "Clock",
+    "Cooldown",
     "Expiry",
     "Floats",
     "FullTree",
@@ -30,6 +33,8 @@ __all__ = [
     "Pool",
     "Selector",
     "Sighting",
+    "Told",
+    "UnusedCaps",
     "Vectors",
     "Verdict",
     "addresses",

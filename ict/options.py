@@ -2,15 +2,18 @@
 
 import math
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import timedelta
 from functools import cached_property
 from numbers import Integral, Real
-from typing import Literal
+from typing import Any, Literal
 
+from ict.selection.caps import Caps, group_name
 from ict.space.metrics import Metric
 
-STRATEGIES = ("stable", "basic", "greedy", "inherit")
+Cap = int | Mapping[Any, int]
+STRATEGIES = ("stable", "popular", "basic", "greedy", "inherit")
 _SECONDS = {"ms": 0.001, "s": 1, "m": 60, "h": 3600, "d": 86400, "w": 604800}
 
 
@@ -31,7 +34,13 @@ class Options:
     tolerance: float = 0.0
     relevance: float = 0.0
     window: int | str | timedelta | None = None
-    dimension: int | None = None  # of the vectors; only the commands set it
+    min_distance: float | None = None
+    cooldown: str | timedelta | None = None
+    cap: Cap | None = None
+    # Only the commands set the rest.
+    dimension: int | None = None  # of the vectors
+    cap_field: str | None = None
+    parts: int = 1  # the shards that a pool is spread over
 
     def __post_init__(self) -> None:
         whole("k", self.k, 1)
@@ -51,11 +60,52 @@ class Options:
                 "window must be a number of items such as 5000, or a duration such as "
                 f"90s, 15m, 24h or 7d: {self.window!r}"
             )
+        least = self.min_distance
+        if least is not None and not (isinstance(least, Real) and 0 < least < math.inf):
+            raise ValueError(f"min_distance must be a number above 0: {least!r}")
+        if self.cooldown is not None and not (self.cooldown_seconds or 0) > 0:
+            raise ValueError(f"cooldown must be a duration such as 90m or 48h: {self.cooldown!r}")
+        if self.cooldown and not least:
+            raise ValueError("cooldown needs a minimum distance, which tells a repeat from news")
+        if self.caps or least:
+            self.allow_rules("cap" if self.caps else "min_distance")
+
+    def allow_rules(self, rule: str) -> None:
+        if self.strategy not in ("stable", "popular"):
+            raise ValueError(
+                f"{rule} needs the strategy stable or popular; {self.strategy} takes its members "
+                "from one layer of the tree, and can keep no rules"
+            )
+
+    @cached_property
+    def caps(self) -> Caps | None:
+        if self.cap is None:
+            return None
+        given = dict(self.cap) if isinstance(self.cap, Mapping) else {None: self.cap}
+        others = whole("cap", given.pop(None), 1) if None in given else None
+        named = {group: whole(f"cap of {group!r}", cap, 0) for group, cap in given.items()}
+        return Caps({str(group_name(group)): cap for group, cap in named.items()}, others)
+
+    @cached_property
+    def floor(self) -> float:
+        """The minimum distance between the engine's points; 0 without one."""
+        least, metric = float(self.min_distance or 0), self.metric
+        if least > metric.to_user(math.inf):
+            return math.inf
+        floor = metric.from_user(least)
+        for _ in range(8):  # what is reported must not be rounded to below it
+            floor = floor if metric.to_user(floor) >= least else math.nextafter(floor, math.inf)
+        return floor
+
+    @cached_property
+    def cooldown_seconds(self) -> float | None:
+        return _seconds(self.cooldown)
 
     @cached_property
     def nodes(self) -> int | None:
-        """The budget as a number."""
-        return max(256, 8 * self.k) if self.budget == "auto" else self.budget
+        """The budget as a number. Under `popular` the nodes serve only the bound."""
+        auto = max(256, 8 * self.k) // (2 if self.strategy == "popular" else 1)
+        return auto if self.budget == "auto" else self.budget
 
     @cached_property
     def newest(self) -> int | None:
@@ -65,7 +115,11 @@ class Options:
     @cached_property
     def seconds(self) -> float | None:
         """The window, if it is a duration."""
-        if isinstance(self.window, timedelta):
-            return self.window.total_seconds()
-        match = re.fullmatch(r"(\d+(?:\.\d+)?) ?(ms|[smhdw])", str(self.window))
-        return float(match[1]) * _SECONDS[match[2]] if match else None
+        return _seconds(self.window)
+
+
+def _seconds(duration: object) -> float | None:
+    if isinstance(duration, timedelta):
+        return duration.total_seconds()
+    match = re.fullmatch(r"(\d+(?:\.\d+)?) ?(ms|[smhdw])", str(duration))
+    return float(match[1]) * _SECONDS[match[2]] if match else None

@@ -1,22 +1,30 @@
-"""The most diverse rows of a matrix that does not change."""
+"""The best rows of a matrix that does not change."""
 
+import math
+import warnings
+from collections.abc import Iterable
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ict.options import whole
+from ict.options import Cap, Options, whole
 from ict.selection.bound import upper_bound
+from ict.selection.caps import UnusedCaps, group_names
 from ict.selection.gmm import farthest_first
-from ict.selection.whole_matrix import best_set
+from ict.selection.popular import Items, Popular
+from ict.selection.rules import Rules, admitted, conflict, filled, first_picks, impose
+from ict.selection.table import new_table
+from ict.selection.whole_matrix import best_set, spread_of
 from ict.selector import Selection
-from ict.space.arrays import Id, Vectors
+from ict.space.arrays import NO_SLOTS, Id, Ints, Vectors
 from ict.space.distances import addresses, distances, separation
 from ict.space.inputs import as_points
 from ict.space.metrics import LOW_DIMENSION, Distance, Metric, resolve, rough_squares, rounding
 from ict.space.undo import undone_on_error
 
-_METHODS = ("search", "gmm", "batch")
+_METHODS = ("search", "popular", "gmm", "batch")
 
 
 def select(
@@ -27,48 +35,143 @@ def select(
     *,
     start: int | Literal["random", "farthest"] = 0,
     seed: int = 0,
+    min_distance: float | None = None,
+    groups: Iterable[object] | None = None,
+    cap: Cap | None = None,
+    pinned: Iterable[int] = (),
 ) -> Selection:
-    """The k rows of `X` that lie farthest apart; `ids` are row numbers.
+    """The k rows of `X` that lie farthest apart, or that are most typical; `ids` are row numbers.
 
-    Every method is within a factor 2 of the optimum, for the metric that the engine works on.
+    Without rules, every method but `popular` is within a factor 2 of the greatest diversity, for
+    the metric that the engine works on.
 
     Args:
         method: `gmm` is greedy max-min, in O(nk). `search` improves on it with a bounded local
-            search. `batch` is the paper's CT Batch: a cover tree built farthest first.
+            search. `batch` is the paper's CT Batch: a cover tree built farthest first. `popular`
+            shows the k largest clusters.
         start: Where the greedy pass starts: a row, a `random` one, or the two `farthest` points,
             which costs O(n²).
         seed: Of the random choices.
+        min_distance: No two members are nearer, so there may be fewer than k.
+        groups: Each row's group, or `None`.
+        cap: The most members from one group: a number, or a number for each named group.
+        pinned: Rows that are members in any case.
     """
-    space, k, seed = resolve(metric), whole("k", k, 1), whole("seed", seed, 0)
     if method not in _METHODS:
         raise ValueError(f"method must be one of {', '.join(_METHODS)}: {method!r}")
-    points = as_points(space, X)
-    k = min(k, len(points))
-    if not k:
-        return Selection([], None, None, None, [], [])
-    with undone_on_error(space):
-        return _select(space, points, k, method, _first(space, points, start, seed), seed)
+    options = Options(k, resolve(metric), seed=seed, min_distance=min_distance, cap=cap)
+    points = as_points(options.metric, X)
+    codes, pins = _codes(options, groups, len(points)), _rows(pinned, len(points))
+    if method == "batch" and (len(pins) or options.caps or options.floor):
+        raise ValueError("method batch is the paper's, and keeps no rules; use search or popular")
+    if not len(points):
+        empty = Selection([], None, None, None, [], [])
+        return replace(empty, similar=[], radius=0.0) if method == "popular" else empty
+    with undone_on_error(options.metric):
+        first = _first(options.metric, points, start, int(seed))
+        return _select(options, points, method, first, codes, pins)
+
+
+def _codes(options: Options, groups: Iterable[object] | None, count: int) -> Ints:
+    if not options.caps:
+        return NO_SLOTS
+    if groups is None:
+        raise ValueError("cap needs the rows' groups")
+    names = group_names(groups, count)
+    if doubt := UnusedCaps(options.caps).see(names, final=True):
+        warnings.warn(doubt, stacklevel=3)
+    return options.caps.codes(names)
+
+
+def _rows(pinned: Iterable[int], count: int) -> Ints:
+    if not isinstance(pinned, Iterable):
+        raise ValueError(f"pinned must be a sequence of row numbers, such as [{pinned!r}]")
+    rows = dict.fromkeys(whole("a pinned row", row, 0) for row in pinned)
+    if rows and max(rows) >= count:
+        raise ValueError(f"a pinned row must be below {count}: {max(rows)}")
+    return np.array(list(rows), np.int64)
 
 
 def _select(
-    metric: Metric, points: Vectors, k: int, method: str, first: int, seed: int
+    options: Options, points: Vectors, method: str, first: int, codes: Ints, pins: Ints
 ) -> Selection:
-    space = metric.space(points)
-    picks = farthest_first(metric, points, k, [first])
-    spread = bound = level = None
-    if k > 1:
-        # The last pick's distance is both the set's diversity and the radius that the others cover.
-        gap = separation(space, addresses(points, picks))
+    metric, k, seed = options.metric, min(int(options.k), len(points)), int(options.seed) % 2**62
+    space, picks = metric.space(points), farthest_first(metric, points, k, [first])
+    greedy, gap = picks, separation(space, addresses(points, picks))
+    spread = bound = level = similar = radius = None
+    if method == "popular" or len(pins) or len(codes) or options.floor:
+        rules = Rules(space, addresses(points), codes, options.floor)
+        if doubt := conflict(rules, pins, int(options.k), math.inf):
+            warnings.warn(doubt, stacklevel=3)
+        if method == "popular":
+            picks, similar, radius = _popular(rules, pins, greedy, seed)
+        else:
+            picks = _within(metric, points, rules, pins, greedy, method == "search", seed)
+    elif method == "search" and 0 < gap < math.inf and k < len(points):
+        picks = best_set(metric, points, new_table(space, addresses(points)), picks, seed)
+    elif method == "batch" and 0 < gap < math.inf:
+        level = int(np.ceil(np.log2(gap))) - 1
+    if (size := len(picks)) > 1:
+        if size != k:
+            gap = separation(
+                space, addresses(points, farthest_first(metric, points, size, [first]))
+            )
+        # The last pick's distance is both greedy's diversity and the radius that the others cover.
         cover = gap * (1 + rounding(points.shape[1])) if points.itemsize == 4 else gap
-        bound = metric.to_user(max(gap, upper_bound(metric, k, cover, np.inf)))
-        if method == "search" and gap > 0 and k < len(points):
-            picks = best_set(metric, points, picks, seed % 2**62)
-            gap = separation(space, addresses(points, picks))
-        elif method == "batch" and gap:
-            level = int(np.ceil(np.log2(gap))) - 1
-        spread = metric.to_user(gap)
+        bound = metric.to_user(max(gap, upper_bound(metric, size, cover, np.inf)))
+        spread = gap if picks is greedy else separation(space, addresses(points, picks))
+        spread = metric.to_user(spread)
     ids: list[Id] = picks.tolist()
-    return Selection(ids, spread, bound, level, list(ids), [])
+    radius = radius and metric.to_user(radius)
+    return Selection(ids, spread, bound, level, list(ids), [], similar, radius)
+
+
+def _within(
+    metric: Metric, points: Vectors, rules: Rules, pins: Ints, free: Ints, search: bool, seed: int
+) -> Ints:
+    """The most diverse set under the rules. `free` are greedy's picks without them."""
+    table, k = new_table(rules.space, rules.points), len(free)
+    table.candidates["slot"] = np.arange(len(points))
+    impose(table, rules, len(pins))
+    first = first_picks(table, pins, free.item(0))
+    if not 0 < len(first) < k:
+        return first
+    best = filled(table, rules, first, k)
+    # The largest set that a search can spread to the minimum distance, by bisection. It will not
+    # double what greedy reaches.
+    greedy = filled(table, rules._replace(floor=rules.floor / 2), first, k) if rules.floor else best
+    low, size, high = len(best), len(greedy), len(greedy)
+    while search and low <= high:
+        trial = best_set(metric, points, table, greedy[:size].copy(), seed)
+        if spread_of(table, trial) >= rules.floor:
+            best, low = trial, size + 1
+        else:
+            high = size - 1
+        size = (low + high + 1) // 2
+    return filled(table, rules, best, k) if rules.floor else best
+
+
+def _popular(rules: Rules, pins: Ints, greedy: Ints, seed: int) -> tuple[Ints, list[int], float]:
+    """The members, their exact counts, and the radius."""
+    count, k = len(rules.points), len(greedy)
+    rows, popular = np.arange(count), Popular(k, static=True)
+    items = Items(rows, np.random.default_rng(seed).random(count), rows, count)
+    picks = popular.choose(rules, items, pins, len(pins))[0]
+    if len(picks) < k:
+        more = admitted(rules, pins, np.concatenate([picks, rows]), k)
+        picks = popular.choose(rules, items, more, len(pins))[0]
+    homes, nearest = (
+        np.full(count, len(picks)),
+        np.full(count, np.nextafter(popular.radius, np.inf)),
+    )
+    for seat, pick in enumerate(picks.tolist()):
+        apart = distances(rules.space, rules.points.item(pick), rules.points)
+        homes[apart < nearest] = seat
+        np.minimum(nearest, apart, out=nearest)
+    homes[picks] = len(picks)
+    similar = np.bincount(homes, minlength=len(picks))[: len(picks)]
+    order = np.argsort(-similar, kind="stable")
+    return picks[order], similar[order].tolist(), popular.radius
 
 
 def _first(metric: Metric, points: Vectors, start: int | str, seed: int) -> int:

@@ -9,7 +9,8 @@ import math
 
 import numpy as np
 
-from ict.selection.table import Table, diversity, fetch, row_of
+from ict.selection.caps import CAP
+from ict.selection.table import PINS, Table, clear_seats, diversity, fetch, row_of, use_seat
 from ict.space.arrays import Floats, Ints
 from ict.space.compiler import inner_kernel, kernel
 
@@ -25,7 +26,7 @@ def most_relevant(table: Table, scores: Floats, floor: float, plain: Ints, membe
 
     starts = [members] if len(members) == k and diversity(table, members) >= floor else [plain]
     starts += [_pack(table, order, floor, members.tolist(), k), plain]
-    starts += [_pack(table, order, floor, [], k)]
+    starts += [_pack(table, order, floor, plain[: table.counts[PINS]].tolist(), k)]
     best = max((start for start in starts if len(start) == k), key=total)
     if total(best) >= total(order[:k]):
         return best
@@ -35,15 +36,18 @@ def most_relevant(table: Table, scores: Floats, floor: float, plain: Ints, membe
 
 
 def _pack(table: Table, order: Ints, floor: float, first: list[int], k: int) -> Ints:
-    """Takes `first` and then the best-scoring candidates, as long as they keep their distance."""
+    """Takes `first` and then the best-scoring candidates, as long as they keep the rules."""
     free, picks = np.ones(len(order), bool), list[int]()
-    waiting = first[::-1]
-    while len(picks) < k and free.any():
+    waiting, groups = first[::-1], table.candidates["group"][: len(order)]
+    free &= (groups == 0) | (groups & CAP > 0)
+    while len(picks) < k and (waiting or free.any()):
         pick = waiting.pop() if waiting else int(order[free[order].argmax()])
-        if free[pick]:
+        if free[pick] or len(picks) < table.counts[PINS]:
             picks.append(pick)
             free &= row_of(table, pick) >= floor
-            free[pick] = False
+            free[pick], group = False, groups[pick]
+            if group and np.count_nonzero(groups[picks] == group) >= group & CAP:
+                free &= groups != group
     return np.array(picks, np.int64)
 
 
@@ -59,9 +63,11 @@ def _climb(table: Table, worth: Floats, floor: float, start: Ints, moves: int) -
     best, members, price, ahead = start, start.copy(), 0.25, 0.0
     clashes = np.zeros(len(worth), np.int64)  # by candidate: the members that are too close
     free_at = np.zeros(len(worth), np.int64)  # the move from which a candidate may go in or out
-    value = np.empty(len(worth))
+    value, seats, pins = np.empty(len(worth)), np.empty(len(worth), np.int64), table.counts[PINS]
+    clear_seats(table, seats)
     for member in members:
         _count(table, clashes, member, floor, 1)
+        use_seat(table, seats, member, 1)
     for move in range(moves):
         for other in range(len(worth)):
             value[other] = (
@@ -70,8 +76,8 @@ def _climb(table: Table, worth: Floats, floor: float, start: Ints, moves: int) -
         for member in members:
             value[member] = -math.inf
         leaving, entrant, most = -1, -1, -math.inf
-        for seat in range(len(members)):
-            member = members[seat]
+        for seat in range(pins, len(members)):
+            member, group = members[seat], table.candidates[members[seat]].group
             if free_at[member] <= move:
                 row, loss = (
                     table.rows[fetch(table, member)],
@@ -79,7 +85,7 @@ def _climb(table: Table, worth: Floats, floor: float, start: Ints, moves: int) -
                 )
                 for other in range(len(worth)):
                     gain = value[other] - loss + (price if row[other] < floor else 0.0)
-                    if gain > most:
+                    if gain > most and (seats[other] > 0 or table.candidates[other].group == group):
                         leaving, entrant, most = seat, other, gain
         if leaving < 0:
             continue
@@ -87,9 +93,11 @@ def _climb(table: Table, worth: Floats, floor: float, start: Ints, moves: int) -
         free_at[member], free_at[entrant] = move + 5 + move % 7, move + 1 + move % 3
         _count(table, clashes, member, floor, -1)
         _count(table, clashes, entrant, floor, 1)
+        use_seat(table, seats, member, -1)
+        use_seat(table, seats, entrant, 1)
         ahead += worth[entrant] - worth[member]
         feasible = True
-        for member in members:
+        for member in members[pins:]:
             feasible = feasible and not clashes[member]
         price = max(price / 1.3, 1e-6) if feasible else min(price * 1.3, 4.0)
         if feasible and ahead > 0:

@@ -3,9 +3,10 @@
 A *clash* is a pair of members no farther apart than the threshold. Each move takes one member out
 of a clash and puts in the candidate that would clash least. A clash that survives a move weighs
 more from then on, which pushes the search out of dead ends. Searches are seeded and bounded in
-moves, so they are reproducible.
+moves, so they are reproducible. No move takes out a pinned member, or breaks a cap.
 
     cost   by candidate: the weight of its clashes with the members, plus its price
+    seats  by candidate: how many more members its group may have
     first  by candidate: the first of its entries in `pairs`, or 0
     pairs  linked lists of (other candidate, extra weight, next entry)
     state  the random number, the moves made, and the entries of `pairs` in use
@@ -16,7 +17,7 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 from numba import types
 
-from ict.selection.table import Table, diversity, fetch
+from ict.selection.table import PINS, Table, clear_seats, diversity, fetch, use_seat
 from ict.space.arrays import Ints
 from ict.space.compiler import inner_kernel, kernel
 
@@ -30,6 +31,7 @@ _OTHER, _WEIGHT, _NEXT = range(3)
 
 class Search(NamedTuple):
     cost: Ints
+    seats: Ints
     first: Ints
     pairs: Annotated[Any, types.int64[:, ::1]]
     state: Ints
@@ -40,7 +42,8 @@ def new_search(count: int, seed: int) -> Search:
     state = np.zeros(3, np.int64)
     state[_RANDOM] = seed
     pairs = np.empty((min(_PAIRS, count * count + 2), 3), np.int64)
-    return Search(np.empty(count, np.int64), np.zeros(count, np.int64), pairs, state)
+    cost, seats = np.empty(count, np.int64), np.empty(count, np.int64)
+    return Search(cost, seats, np.zeros(count, np.int64), pairs, state)
 
 
 @inner_kernel
@@ -65,6 +68,7 @@ def _count(table: Table, search: Search, member: int, threshold: float, sign: in
     for other in range(len(cost)):
         cost[other] += sign * CLASH if row[other] <= threshold else 0
     cost[member] += sign * (_TAKEN - (CLASH if row[member] <= threshold else 0))
+    use_seat(table, search.seats, member, sign)
     entry = search.first[member]
     while entry:
         other = search.pairs[entry, _OTHER]
@@ -97,7 +101,8 @@ def _pick_clash(
         member = members[seat]
         if search.cost[member] > _TAKEN + price[member]:
             row = table.rows[fetch(table, member)]
-            for other in range(len(members)):
+            pins = table.counts[PINS]
+            for other in range(pins if seat < pins else 0, len(members)):
                 if other != seat and row[members[other]] <= threshold:
                     if weigh:
                         _weigh(search, members[other], member)
@@ -114,7 +119,7 @@ def _cheapest(search: Search, barred: int, banned: int) -> tuple[int, int]:
     for candidate in range(len(search.cost)):
         if search.cost[candidate] < least and candidate != barred and candidate != banned:
             noisy = search.cost[candidate] + ((candidate + draw) * 2654435761 >> 24 & 255)
-            if noisy < least:
+            if noisy < least and search.seats[candidate] > 0:
                 best, least = candidate, noisy
     return best, least
 
@@ -129,6 +134,7 @@ def repair(
         return False
     for candidate in range(len(cost)):
         cost[candidate] = price[candidate]
+    clear_seats(table, search.seats)
     for member in members:
         _count(table, search, member, threshold, 1)
     for move in range(moves + 1):
@@ -137,15 +143,18 @@ def repair(
             return clash[0] < 0
         banned = last_out if len(cost) > len(members) + 1 else -1
         leaving, entrant, least = -1, -1, _TAKEN
-        for seat in clash:
+        for turn in range(4):  # the last move may be undone only where the rules leave no other
+            seat, strict = clash[turn % 2], turn < 2
             member = members[seat]
-            if member != last_in:
+            if turn == 2 and entrant >= 0:
+                break
+            if seat >= table.counts[PINS] and not (strict and member == last_in):
                 _count(table, search, member, threshold, -1)
-                candidate, offer = _cheapest(search, member, banned)
-                if offer - cost[member] < least:
+                candidate, offer = _cheapest(search, member, banned if strict else -1)
+                if candidate >= 0 and offer - cost[member] < least:
                     leaving, entrant, least = seat, candidate, offer - cost[member]
                 _count(table, search, member, threshold, 1)
-        if entrant < 0:  # only a function that is no metric leads here
+        if entrant < 0:
             return False
         last_out, last_in, members[leaving] = members[leaving], entrant, entrant
         _count(table, search, last_out, threshold, -1)

@@ -5,10 +5,11 @@ those hardly change. So rows are measured on demand and carried over, and a new 
 column. A candidate's number is its position, and the oldest comes first.
 
     candidates  slot, age and point as in the store; `top` as in the tree, or -inf for no node;
-                its `row` or -1, and whether this selection has `used` that
+                its `group` under caps; its `row` or -1, and whether this selection has `used` that
     rows        the distances from some candidates to all
     holders     by row: its candidate, or -1
-    counts      the number of candidates, and the row that makes room next
+    counts      the number of candidates, the row that makes room next, and how many members are
+                pinned: the first ones
 """
 
 import math
@@ -17,15 +18,17 @@ from typing import Annotated, Any, NamedTuple
 import numba
 import numpy as np
 
+from ict.selection.caps import CAP
 from ict.selection.gmm import lower_gaps
 from ict.space.arrays import Floats, Ints, Matrix
 from ict.space.compiler import inner_kernel, kernel, lean_kernel
 from ict.space.distances import Space, distance
 
-_FIELDS = ["top", "slot", "age", "point", "row", "used"]
-CANDIDATE = np.dtype({"names": _FIELDS, "formats": [*"dqqqqq"]})
+_FIELDS = ["top", "slot", "age", "point", "group", "row", "used"]
+CANDIDATE = np.dtype({"names": _FIELDS, "formats": [*"dqqqqii"]})
 Candidates = Annotated[Any, numba.from_dtype(CANDIDATE)[::1]]
 NODES = -1e300  # the level whose layer is all nodes; that of -inf is all candidates
+PINS = 2  # in `counts`
 _CELLS = 2**23  # the most distances held
 
 
@@ -42,8 +45,16 @@ def new_table(space: Space, points: Ints, room: int = 0, rows: int = _CELLS) -> 
     candidates = np.zeros(len(points) + room, CANDIDATE)
     candidates["point"][: len(points)], candidates["row"] = points, -1
     rows = min(rows, len(candidates), _CELLS // len(candidates) + 1)
-    cells, counts = np.empty((rows, len(candidates))), np.array([len(points), 0])
+    cells, counts = np.empty((rows, len(candidates))), np.array([len(points), 0, 0])
     return Table(space, candidates, cells, np.full(rows, -1), counts)
+
+
+def part_of(table: Table, numbers: Ints) -> Table:
+    """A table of some candidates, under the same rules, with room for all their distances."""
+    part = new_table(table.space, table.candidates["point"][numbers])
+    part.candidates["group"] = table.candidates["group"][numbers]
+    part.counts[PINS] = table.counts[PINS]
+    return part
 
 
 @lean_kernel
@@ -105,7 +116,8 @@ def renew(table: Table, fresh: Candidates) -> None:
             at += 1
         known = at < table.counts[0] and old[at].age == fresh[new].age
         source[new] = at if known else -2
-        fresh[new].row, fresh[new].used = old[at].row if known and old[at].used else -1, 0
+        fresh[new].row = old[at].row if known and old[at].used else -1
+        fresh[new].used = fresh[new].group = 0
         if fresh[new].row >= 0:
             table.holders[fresh[new].row] = new
         runs += new == 0 or source[new] != source[new - 1] + 1  # of old neighbours, or one arrival
@@ -122,17 +134,44 @@ def renew(table: Table, fresh: Candidates) -> None:
             _copy(cells, table.rows[row, :count])
     for new in range(count):
         old[new] = fresh[new]
-    table.counts[0] = count
+    table.counts[0], table.counts[PINS] = count, 0
 
 
 @lean_kernel
 def diversity(table: Table, members: Ints) -> float:
+    """Of all pairs but those of two pinned members."""
     least = math.inf
-    for seat in range(len(members)):
+    for seat in range(table.counts[PINS], len(members)):
         at = fetch(table, members[seat])
         for other in range(seat):
             least = min(least, table.rows[at, members[other]])
     return least
+
+
+@inner_kernel
+def _close_if_full(table: Table, gaps: Floats, picks: Ints) -> None:
+    """Rules out the rest of the last pick's group once that has its cap."""
+    group, held = table.candidates[picks[-1]].group, 0
+    for pick in picks:
+        held += table.candidates[pick].group == group
+    for other in range(len(gaps) if held >= group & CAP else 0):
+        gaps[other] = -1 if table.candidates[other].group == group else gaps[other]
+
+
+@inner_kernel
+def clear_seats(table: Table, seats: Ints) -> None:
+    """Sets each candidate's `seats` to those that its group has in an empty set."""
+    for other in range(len(seats)):
+        group = table.candidates[other].group
+        seats[other] = group & CAP if group else 1
+
+
+@inner_kernel
+def use_seat(table: Table, seats: Ints, member: int, sign: int) -> None:
+    """Takes a member's seat from all of its group, or with a negative sign gives it back."""
+    group = table.candidates[member].group
+    for other in range(len(seats) if group else 0):
+        seats[other] -= sign if table.candidates[other].group == group else 0
 
 
 @kernel
@@ -140,16 +179,23 @@ def extend(table: Table, first: Ints, k: int, level: float, room: float) -> tupl
     """A greedy pass over a layer: k picks, and the last one's distance to the others.
 
     After `first`, each is the youngest with more than `room` around it, or else the farthest.
+    A pass over all candidates keeps the caps, and ends early if they leave no more.
     """
     gaps, picks, reach = np.empty(table.counts[0]), np.empty(k, np.int64), math.inf
     for other in range(len(gaps)):
-        gaps[other] = math.inf if table.candidates[other].top >= level else -1
+        own = table.candidates[other]
+        barred = level == -math.inf and own.group and not own.group & CAP
+        gaps[other] = math.inf if own.top >= level and not barred else -1
     picks[0] = pick = first[0]
     for seat in range(1, k):
         gaps[pick] = -1
+        if level == -math.inf and table.candidates[pick].group:
+            _close_if_full(table, gaps, picks[:seat])
         largest = lower_gaps(gaps, table.rows[fetch(table, pick)])
         if seat < len(first):
             pick = first[seat]
+        elif largest < 0:
+            return picks[:seat], reach
         else:
             pick, step = (len(gaps) - 1, -1) if largest > room else (0, 1)
             while gaps[pick] < largest and gaps[pick] <= room:

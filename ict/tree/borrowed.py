@@ -5,7 +5,6 @@ makes few calls.
 """
 
 from functools import cache
-from zlib import crc32
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from ict.space.distances import Space
 from ict.space.metrics import Metric, rounding
 from ict.tree import rules
 from ict.tree.parent_filter import FULL_NODES
-from ict.tree.store import Store
+from ict.tree.store import Store, rank
 from ict.tree.tree import Tree
 
 _HEADER = bytes.__basicsize__ - 1  # from a bytes object's address to its contents
@@ -30,26 +29,27 @@ def _space(metric: Metric, dimension: int, width: int) -> Space:
 class BorrowedStore(Store):
     """It cannot be copied or pickled."""
 
-    def __init__(self, metric: Metric, dimension: int, scored: bool) -> None:
+    def __init__(self, metric: Metric, dimension: int, scored: bool, capped: bool) -> None:
         self.metric, self.dimension, self.rounding = metric, dimension, rounding(dimension)
-        self.points = self.ages = self.hashes = NO_SLOTS
-        self.scores, self._scored, self._size = _NONE, scored, 0
+        self.points = self.ages = self.groups = NO_SLOTS
+        self.scores = self.ranks = _NONE
+        self._scored, self._capped, self._size = scored, capped, 0
         self.ids, self.slots, self.clock, self._free, self._gone = [], {}, 0, [], []
         self._held: list[bytes] = []  # by slot: what `points` points at
 
-    def put(self, name: str, point: bytes, score: float) -> int:
-        """Adds an item that is not there, and returns its slot."""
+    def put(self, name: str, point: bytes, score: float, group: int) -> int:
+        """Adds an item that is not there, after `reserve`, and returns its slot."""
         if len(point) != self._size:
             point = self._fit(point)
-        if not self._free:
-            self._grow()
         self.slots[name] = slot = self._free.pop()
         self.ids[slot], self._held[slot] = name, point
         self.points[slot], self.ages[slot] = id(point) + _HEADER, self.clock
-        self.hashes[slot] = crc32(name.encode())
+        self.ranks[slot] = rank(name)
         self.clock += 1
         if self._scored:
             self.scores[slot] = score
+        if self._capped:
+            self.groups[slot] = group
         return slot
 
     def take(self, name: Id) -> None:
@@ -64,16 +64,16 @@ class BorrowedStore(Store):
         self._gone.clear()
 
     def reserve(self, count: int) -> None:
-        if count > len(self._free):
-            self._grow(count - len(self._free))
-
-    def _grow(self, rows: int = 1) -> None:
+        if count <= len(self._free):
+            return
         before = len(self.ids)
-        size = before + max(rows, before // 4, 8)
-        self.points, self.hashes = grown(self.points, size, 0), grown(self.hashes, size, 0)
+        size = before + max(count - len(self._free), before // 4, 8)
+        self.points, self.ranks = grown(self.points, size, 0), grown(self.ranks, size, 0)
         self.ages = grown(self.ages, size, -1)
         if self._scored:
             self.scores = grown(self.scores, size, 0)
+        if self._capped:
+            self.groups = grown(self.groups, size, 0)
         self._free[:0] = range(size - 1, before - 1, -1)
         self.ids += [""] * (size - before)
         self._held += [b""] * (size - before)
@@ -113,7 +113,7 @@ class FullTree(Tree):
 
     def layer_hash(self, level: float) -> int:
         """Stands for the ids of a layer, in any process."""
-        return unchecked(_layer_sum)(self.rows, self.count, self.store.hashes, level)
+        return unchecked(_layer_sum)(self.rows, self.count, self.store.ranks, level)
 
     def moved(self, tops: Floats) -> list[Id]:
         """Brings `tops`, which are by slot, up to date. Returns the nodes whose top was another."""
@@ -121,11 +121,11 @@ class FullTree(Tree):
 
 
 @lean_kernel
-def _layer_sum(nodes: rules.Nodes, count: int, weights: Ints, level: float) -> int:
-    total = 0
+def _layer_sum(nodes: rules.Nodes, count: int, weights: Floats, level: float) -> int:
+    total = 0.0
     for node in nodes[:count]:
         total += weights[node.slot] if node.top >= level else 0
-    return total
+    return int(total * 2**32)
 
 
 @kernel

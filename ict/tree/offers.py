@@ -11,7 +11,7 @@ from numba import types
 from ict.space.arrays import NO_SLOTS, Floats, Ints, grown, set_state
 from ict.space.compiler import lean_kernel, unchecked
 from ict.space.distances import Space, distance, distances, nearest
-from ict.tree.store import Store
+from ict.tree.store import Store, rank
 from ict.tree.tree import Tree
 
 _PER_CELL = 2
@@ -20,18 +20,18 @@ _Bytes = Annotated[Any, types.uint8[::1]]
 
 
 class Top:
-    """The `count` items with the highest values, and up to as many again, to outlast removals."""
+    """The `count` items with the highest values, and up to `most`, to outlast removals."""
 
     __setstate__ = set_state
 
-    def __init__(self, store: Store, count: int) -> None:
-        self._store, self._count = store, count
+    def __init__(self, store: Store, count: int, most: int) -> None:
+        self._store, self._count, self._most = store, count, most
         self._slots = self._ages = NO_SLOTS
         self._bar = -np.inf  # no other item has more
 
     def update(self, values: Floats, arrivals: Ints) -> Ints:
         """`values` are by slot. Of equals, the youngest win."""
-        ages, most = self._store.ages, 2 * self._count
+        ages, most = self._store.ages, self._most
         top = np.empty(len(self._slots) + len(arrivals), np.int64)
         kept = unchecked(_renew)(self._slots, self._ages, arrivals, ages, values, self._bar, top)
         top = top[:kept]
@@ -62,6 +62,21 @@ def _renew(
     return count
 
 
+class Sample:
+    """The items whose ids have the highest ranks."""
+
+    def __init__(self, store: Store, count: int) -> None:
+        self._store, self._seen = store, 0
+        self.top = Top(store, count, count + count // 8 + 16)
+
+    def slots(self) -> Ints:
+        store = self._store
+        arrivals, self._seen = store.since(self._seen), store.clock
+        store.ranks = grown(store.ranks, len(store.ages), 0)
+        store.ranks[arrivals] = [*map(rank, store.name(arrivals))]
+        return self.top.update(store.ranks, arrivals)
+
+
 class Outermost:
     """The items farthest from the nodes' mean, which have the most room around them.
 
@@ -72,7 +87,7 @@ class Outermost:
     __setstate__ = set_state
 
     def __init__(self, tree: Tree, count: int) -> None:
-        self._tree, self._top = tree, Top(tree.store, count)
+        self._tree, self._top = tree, Top(tree.store, count, 2 * count)
         self._ratings: Floats = np.empty(0)  # by slot
         self._mean: _Bytes = np.empty(0, np.uint8)  # a point, in whichever width the store has
         self._seen = self._due = 0
@@ -80,6 +95,8 @@ class Outermost:
 
     def slots(self) -> Ints:
         store = self._tree.store
+        if not self._tree.resolution:
+            return NO_SLOTS
         arrivals, self._seen = store.since(self._seen), store.clock
         self._ratings = grown(self._ratings, len(store.ages), 0)
         if store.clock >= self._due or len(self._mean) != store.dimension * store.dtype.itemsize:
@@ -112,7 +129,7 @@ class TopScored:
     __setstate__ = set_state
 
     def __init__(self, tree: Tree, count: int) -> None:
-        self._tree, self.top = tree, Top(tree.store, count)
+        self._tree, self.top = tree, Top(tree.store, count, 2 * count)
         self._cells = NO_SLOTS  # by slot: the age of the cell's node
         self._best = self._best_ages = self._best_cells = NO_SLOTS
         self._seen = 0

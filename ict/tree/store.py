@@ -2,7 +2,8 @@
 
     points  the address of its coordinates, in one of the store's pages
     ages    counts arrivals, so the youngest has the highest; -1 in a free slot
-    scores  only if they are given
+    scores  only if they are given, like the codes of their `groups`
+    ranks   hashes of their ids, from 0 to 1; only where something fills them in
 
 The store grows by adding a page, so coordinates are never copied, and memory has no peaks. They are
 float32 until a point arrives that needs float64.
@@ -11,6 +12,7 @@ float32 until a point arrives that needs float64.
 from collections.abc import Iterable
 from itertools import islice
 from typing import Annotated, Any
+from zlib import crc32
 
 import numpy as np
 from numba import types
@@ -24,10 +26,16 @@ _Source = Annotated[Any, types.Array(types.uint32, 2, "C", readonly=True)]
 _Target = Annotated[Any, types.uint32[:, ::1]]
 
 
+def rank(id: Id) -> float:
+    """The same in every process. The product hides the pattern that a checksum keeps."""
+    return crc32(str(id).encode(errors="surrogatepass")) * 2654435761 % 2**32 / 2**32
+
+
 class Store:
     def __init__(self, metric: Metric, dimension: int) -> None:
         self.metric, self.dimension, self.rounding = metric, dimension, rounding(dimension)
-        self.points, self.ages, self.scores = NO_SLOTS, NO_SLOTS, np.empty(0)
+        self.points = self.ages = self.groups = NO_SLOTS
+        self.scores = self.ranks = np.empty(0)
         self.ids: list[Id] = []  # by slot
         self.slots: dict[Id, int] = {}  # oldest first
         self.clock = 0  # the age of the next arrival
@@ -74,6 +82,7 @@ class Store:
         adds: Iterable[bool],
         vectors: Vectors,
         scores: Floats | float | None,
+        groups: Ints | int | None = None,
     ) -> Ints:
         """Adds and removes ids in order; `vectors` has a row for each add.
 
@@ -102,6 +111,9 @@ class Store:
             if scores is not None:
                 self.scores = grown(self.scores, len(names), 0)
                 self.scores[taken[taken >= 0]] = scores
+            if groups is not None:
+                self.groups = grown(self.groups, len(names), 0)
+                self.groups[taken[taken >= 0]] = groups
         return taken
 
     def release(self) -> None:

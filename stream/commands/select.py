@@ -1,13 +1,17 @@
 """`ict select`: one set for each pool of a file."""
 
+import warnings
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import click
 
+from connectors.messages.event import Event
 from stream.commands.shared.engine import (
     METRIC,
     RELEVANCE,
+    RULES,
     SEED,
     WINDOW,
     K,
@@ -20,6 +24,7 @@ from stream.commands.shared.source import Refusals, events_of, file_options, not
 
 if TYPE_CHECKING:
     from connectors.messages.notification import Notification
+    from ict.engine import Options
     from stream.core.shard_pool import ShardPool
 
 
@@ -28,13 +33,15 @@ if TYPE_CHECKING:
 @group(K, METRIC)
 @option(
     "--method",
-    "Local search, plain greedy, or the paper's CT Batch.",
-    type=click.Choice(["search", "gmm", "batch"]),
+    "Local search, the largest clusters, plain greedy, or the paper's CT Batch.",
+    type=click.Choice(["search", "popular", "gmm", "batch"]),
     default="search",
 )
-@group(RELEVANCE, WINDOW, SEED, file_options)
-def select(file: str, method: str, **values: Any) -> None:
-    """Print the most diverse set of a file.
+@group(RELEVANCE, WINDOW, RULES)
+@option("--pin", "An item that must be a member. May be repeated.", multiple=True, metavar="ID")
+@group(SEED, file_options)
+def select(file: str, method: str, pin: tuple[str, ...], **values: Any) -> None:
+    """Print the best set of a file.
 
     One notification a pool, as a JSON line. FILE may be - for standard input.
 
@@ -45,37 +52,64 @@ def select(file: str, method: str, **values: Any) -> None:
     from stream.core.pipeline import Pipeline
     from stream.core.replay import replay
 
-    chosen, refuse = to_options(values), Refusals()
-    if chosen.relevance and method != "search":
+    strategy = "popular" if method == "popular" else "stable"
+    chosen, refuse = to_options(values | {"strategy": strategy}), Refusals()
+    if chosen.relevance and method in ("gmm", "batch"):
         raise click.UsageError(f"--method {method} knows no scores; leave it out with --relevance")
     prepare_engine()
     pipeline = Pipeline(chosen, notice=notice)
-    refreshes = replay(pipeline, events_of(file, values, refuse), 100_000, refuse)
-    for last in {note.pool: note for notes in refreshes for note in notes}.values():
+    log = _pinning(events_of(file, values, refuse), pin)
+    refreshes = replay(pipeline, log, 100_000, refuse)
+    lasts = {note.pool: note for notes in refreshes for note in notes}
+    if unknown := [id for id in pin if not pipeline.shards[0].versions(id)]:
+        raise click.UsageError(f"--pin: there is no item {unknown[0]!r}")
+    for last in lasts.values():
         if not chosen.relevance and (held := pipeline.whole(last.pool)):
-            last = _best_of(held, last, chosen.k, values["metric"], method, chosen.seed)
+            last = _best_of(held, last, chosen, method)
         print_notifications(
             [replace(last, seq=1, reason="selection", added=list(last.items), removed=[])]
         )
     refuse.finish()
 
 
+def _pinning(log: Iterator[tuple[str, Event]], ids: tuple[str, ...]) -> Iterator[tuple[str, Event]]:
+    """Each pin follows its item at once, before a window can pass it."""
+    wanted = set(ids)
+    for place, event in log:
+        yield place, event
+        if event.id in wanted and event.op == "add":
+            yield "--pin", Event("pin", event.id)
+
+
 def _best_of(
-    held: "ShardPool", last: "Notification", k: int, metric: str, method: str, seed: int
+    held: "ShardPool", last: "Notification", options: "Options", method: str
 ) -> "Notification":
-    """The best set from all of a pool's items, and not only from its nodes.
+    """The best set from all of a pool's items, and not only from its candidates.
 
     `last` is the pool's final notification, and `held` has all of the pool.
     """
     import ict
-    from ict.engine import METRICS
 
-    items = list(held.items.values())
+    items, metric = list(held.items.values()), options.metric
     # The stored points of haversine are on the sphere already, where the chord is Euclidean.
-    sphere = metric == "haversine"
-    chosen = ict.select(held.vectors(), k, "euclidean" if sphere else metric, method, seed=seed)
-    spread, bound = chosen.diversity, chosen.upper_bound
-    if sphere and spread is not None and bound is not None:
-        spread, bound = METRICS[metric].to_user(spread), METRICS[metric].to_user(bound)
+    sphere = metric.name == "haversine"
+    least = min(options.floor, 3.0) if sphere else options.min_distance
+    try:
+        with warnings.catch_warnings(action="ignore", category=UserWarning):  # given as notices
+            chosen = ict.select(
+                *(held.vectors(), options.k, "euclidean" if sphere else metric.name, method),
+                seed=options.seed,
+                min_distance=least or None,
+                groups=[item.group for item in items],
+                cap=options.cap,
+                pinned=[row for row, item in enumerate(items) if item.id in held.pins],
+            )
+    except ValueError as error:
+        raise click.UsageError(f"--{error}") from None
+    spread, bound, radius = (
+        metric.to_user(distance) if sphere and distance else distance
+        for distance in (chosen.diversity, chosen.upper_bound, chosen.radius)
+    )
     members = {items[int(row)].id: items[int(row)].data for row in chosen.ids}
-    return replace(last, items=members, diversity=spread, upper_bound=bound, level=chosen.level)
+    last = replace(last, items=members, similar=chosen.similar, radius=radius)
+    return replace(last, diversity=spread, upper_bound=bound, level=chosen.level)

@@ -24,8 +24,19 @@ class Candidates:
 
     __slots__ = (
         *("_guess", "_journal", "_leaving", "_options", "_outside", "_pending", "_placed"),
-        *("_slots", "_tops", "_unsaved", "data", "dimension", "pool", "reports", "size", "times"),
-        "tree",
+        *(
+            "_retired",
+            "_slots",
+            "_tops",
+            "_unsaved",
+            "data",
+            "dimension",
+            "pool",
+            "reports",
+            "size",
+            "times",
+        ),
+        *("pins", "tree"),
     )
 
     def __init__(
@@ -37,9 +48,11 @@ class Candidates:
         self.size = 0  # of the pool, by the reports
         self.data: dict[Id, bytes] = {}
         self.times: dict[Id, float] = {}  # under a window that is a duration
+        self.pins: dict[Id, None] = {}
         self._slots: dict[Id, int] = {}  # the store's
         self._outside: dict[Id, int] = {}  # OFFER or RETIRED: in the store, but not in the tree
-        self._pending: dict[str, tuple[bytes, float]] = {}  # the points and scores that wait
+        self._retired: dict[Id, None] = {}
+        self._pending: dict[str, tuple[bytes, float, str | None]] = {}  # point, score and group
         self._leaving: list[int] = []  # the tree's steps for the slots that are to leave it
         self._unsaved: dict[Id, None] = {}  # the places that the journal lacks
         self._placed: dict[Id, None] = {}  # and those that have a record of their own
@@ -47,19 +60,20 @@ class Candidates:
 
     def apply(self, summary: Summary, sender: Shard | None) -> None:
         """`sender` is the shard, if it is in this process."""
-        _, _, shard, size, resolution, k, _, changes, more = summary
-        report = (size, resolution, k, more) if size or more else None
+        _, _, shard, size, resolution, k, _, changes, more, terms = summary
+        report = (size, resolution, k, more, terms) if size or more else None
         if report != self.reports.get(shard):
             self.load_report(shard, report)
             if self._journal is not None:
                 self._journal[REPORT, self.pool, self.dimension, shard] = report
-        for kind, id, point, score, data, time in changes:
+        for kind, id, point, score, data, time, pinned, group in changes:
             shared = sender.lend(id, point) if point and sender is not None else None
-            self._change(kind, id, shared or point, score, data, time)
+            self._change(kind, id, shared or point, score, data, time, pinned, group)
 
     def _change(
-        self, kind: int, id: str, point: bytes, score: float, data: bytes | None, time: float | None
-    ) -> None:
+        self, kind: int, id: str, point: bytes, score: float, data: bytes | None,
+        time: float | None, pinned: bool, group: str | None,
+    ) -> None:  # fmt: skip
         slot, journal = self._slots.get(id), self._journal
         known = slot is not None or id in self._pending
         if not (known or point):
@@ -67,9 +81,10 @@ class Candidates:
         if kind != DATA and slot is not None and id not in self._outside:
             self._leaving.append(~slot)
         if kind == RETIRED:
-            self._outside[id] = RETIRED
+            self._outside[id], self._retired[id] = RETIRED, None
         else:
-            self._note(id, self._outside.get(id, NODE) if kind == DATA else kind, data, time)
+            place = self._outside.get(id, NODE) if kind == DATA else kind
+            self._note(id, place, data, time, pinned)
         if not point and kind != GONE:
             if journal is not None:
                 self._unsaved[id] = None
@@ -79,7 +94,7 @@ class Candidates:
         elif known:
             del self._pending[id]
         if point:
-            self._pending[id] = point, score
+            self._pending[id] = point, score, group
         if journal is not None:
             key = CANDIDATE, self.pool, self.dimension, id
             journal.pop(key, None)  # keeps the order of arrival
@@ -88,7 +103,8 @@ class Candidates:
                 if id in self._placed:
                     del self._placed[id]
                     journal[PLACE, self.pool, self.dimension, id] = None
-            journal[key] = (point, score, (kind, self._guess, data, time)) if point else None
+            first = kind, self._guess, data, time, pinned
+            journal[key] = (point, score, first, group) if point else None
 
     def lone(self) -> str | None:
         """The only candidate of a pool that has never needed a tree."""
@@ -100,8 +116,9 @@ class Candidates:
         tree, steps, waiting = self.tree or self._plant(), self._leaving, self._pending
         store, outside, slots = tree.store, self._outside, []
         store.reserve(len(waiting))
-        for id, (point, score) in waiting.items():
-            slot = store.put(id, point, score)
+        caps = self._options.caps
+        for id, (point, score, group) in waiting.items():
+            slot = store.put(id, point, score, caps.code(group) if caps else 0)
             if id not in outside:
                 slots.append(slot)
         tree.take_steps(steps + slots)
@@ -118,6 +135,8 @@ class Candidates:
         """The candidates that are no nodes here: the shards' offers, and exact duplicates."""
         assert self.tree
         nodes, store = self.tree.count, self.tree.store
+        if self._options.strategy == "popular":  # its sample includes nodes
+            return np.flatnonzero(store.ages >= 0)
         if nodes == len(self._slots):
             return NO_SLOTS
         offered = store.find([id for id, kind in self._outside.items() if kind == OFFER])
@@ -126,35 +145,39 @@ class Candidates:
 
     def prune(self, *members: Collection[Id]) -> None:
         """Drops the retired candidates that are in none of `members`."""
-        if RETIRED in self._outside.values():
-            retired = [id for id, kind in self._outside.items() if kind == RETIRED]
-            for id in retired:
-                if not any(id in one for one in members):
-                    self._change(*Change(GONE, cast(str, id)))
+        for id in list(self._retired) if self._retired else ():
+            if not any(id in one for one in members):
+                self._change(*Change(GONE, cast(str, id)))
 
     def save(self) -> None:
         """Journals the places that have changed."""
         for id in self._unsaved:
             kind, slot = self._outside.get(id, NODE), self._slots.get(id)
             top = self._guess if slot is None or kind != NODE else self._tops.item(slot)
-            place = PlaceRecord(kind, top, self.data.get(id), self.times.get(id))
+            place = PlaceRecord(kind, top, self.data.get(id), self.times.get(id), id in self.pins)
             cast(Journal, self._journal)[PLACE, self.pool, self.dimension, id] = place
             self._placed[id] = None
         self._unsaved.clear()
 
     def _plant(self) -> FullTree:
         options = self._options
-        store = BorrowedStore(options.metric, self.dimension, options.relevance > 0)
+        extras = options.relevance > 0, bool(options.caps)
+        store = BorrowedStore(options.metric, self.dimension, *extras)
         self.tree, self._slots = FullTree(store, float(options.base), options.k), store.slots
         return self.tree
 
-    def _note(self, id: Id, kind: int, data: bytes | None, time: float | None) -> None:
-        if self._outside or self.data or self.times:
-            self._outside.pop(id, None)
-            self.data.pop(id, None)
-            self.times.pop(id, None)
+    def _note(
+        self, id: Id, kind: int, data: bytes | None, time: float | None, pinned: bool
+    ) -> None:
+        if self._outside or self.data or self.times or self.pins:
+            for notes in (self._outside, self._retired, self.data, self.times, self.pins):
+                notes.pop(id, None)
         if kind in (OFFER, RETIRED):
             self._outside[id] = kind
+        if kind == RETIRED:
+            self._retired[id] = None
+        if pinned:
+            self.pins[id] = None
         if data is not None:
             self.data[id] = data
         if time is not None:
@@ -171,10 +194,10 @@ class Candidates:
         """Takes the records by id. Nodes that enter highest first get the levels they had."""
         tops = {}
         for id, values in stored.items():
-            point, score, first = CandidateRecord(*values)
-            kind, tops[id], data, time = PlaceRecord(*places.get(id, first))
-            self._note(id, kind, data, time)
-            self._pending[id] = point, score
+            point, score, first, group = CandidateRecord(*values)
+            kind, tops[id], data, time, pinned = PlaceRecord(*places.get(id, first))
+            self._note(id, kind, data, time, pinned)
+            self._pending[id] = point, score, group
         self._placed = dict.fromkeys(places)
         if len(tops) < 2:
             self._guess = max(tops.values(), default=0.0)
@@ -182,8 +205,9 @@ class Candidates:
         tree, waiting, self._pending = self._plant(), self._pending, {}
         tree.store.reserve(len(waiting))
         self._tops = np.full(len(tree.store.ids), math.nan)
-        for id, (point, score) in waiting.items():
-            self._tops[tree.store.put(id, point, score)] = tops[id]
+        caps = self._options.caps
+        for id, (point, score, group) in waiting.items():
+            self._tops[tree.store.put(id, point, score, caps.code(group) if caps else 0)] = tops[id]
         slots = tree.store.find(id for id in waiting if id not in self._outside)
         tree.take_steps(slots[np.argsort(-self._tops[slots], kind="stable")].tolist())
         self._unsaved.update(dict.fromkeys(tree.moved(self._tops)))

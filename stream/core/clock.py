@@ -28,11 +28,12 @@ _NOTE_EVENTS = 64  # so that a note fits a broker's limit for an offset's metada
 def sightings(
     events: Sequence[Event], refused: Container[int], orders: Iterable[float]
 ) -> list[Sighting]:
-    """The events that move the clock. A remove does so only with a time of its own."""
+    """The events that move the clock. A remove does so only with a time of its own, a pin never."""
     return [
         (order, event.ts, None if event.op == "remove" else event.id)
         for at, (event, order) in enumerate(zip(events, orders, strict=False))
         if event.ts is not None and not event.stamped and at not in refused
+        if event.op != "pin" and event.op != "unpin"
     ]
 
 

@@ -16,11 +16,12 @@ from connectors.messages.notification import Notification
 from ict import Selection
 from ict.engine import Options, Selector
 from stream.core.candidates import Candidates
+from stream.core.cooldowns import Cooldowns
 from stream.core.points import point_dimension
 from stream.core.shard import Shard
-from stream.core.summary import DATA, Summary
+from stream.core.summary import DATA, Summary, terms_of
 from stream.state.codec import Entry, Journal, Values
-from stream.state.merger import CANDIDATE, PLACE, POOL, REPORT, MergerCheckpoint, PoolRecord
+from stream.state.merger import CANDIDATE, PLACE, POOL, REPORT, TOLD, MergerCheckpoint, PoolRecord
 
 _SMALL = 200  # of the pools with fewer candidates there may be very many,
 _TABLES = 1024  # so only this many keep their table of distances
@@ -50,6 +51,8 @@ class Merger:
         self._options, self._only_changes, self._stored = options, only_changes, stored
         self._dimension = options.dimension and point_dimension(options.metric, options.dimension)
         self.journal: Journal = {}
+        self._cooldowns = Cooldowns(options, self.journal if stored else None)
+        self._terms, self._other_terms = terms_of(options), False
         self.neighbours: Mapping[int, Shard] = {}  # in this process; their points need no copy
         self.pools: dict[str, MergedPool] = {}
         self.notices: list[str] = []
@@ -64,12 +67,19 @@ class Merger:
         candidates = self._candidates(pool, summary.dimension)
         merged = self.pools[pool]
         due = merged.held or len(merged.by_dimension) > 1 or not summary.size
-        for kind, id, _, _, data, _ in summary.changes:
+        for kind, id, _, _, data, _, pinned, _ in summary.changes:
             if id in (merged.items or merged.selector.members) and data != candidates.data.get(id):
                 merged.items, due = {}, True
-            due = due or kind != DATA  # the data of others, and new times, change no notification
+            # The data of others, and new times, change no notification.
+            due = due or kind != DATA or pinned != (id in candidates.pins)
         if due:
             self.due[pool] = None
+        if self._terms and summary.terms != self._terms and not self._other_terms:
+            self._other_terms = True
+            self.notices.append(
+                f"shard {summary.shard} has another strategy or other caps, so sets wait until "
+                "all workers have the same options"
+            )
         candidates.apply(summary, self.neighbours.get(summary.shard))
         if summary.time > merged.time:
             merged.time = summary.time
@@ -107,14 +117,20 @@ class Merger:
         merged.held, resolution, selector = True, 0.0, merged.selector
         candidates, every = self._leading(pool, merged), [*merged.by_dimension.values()]
         for other in every:
-            for _, reach, k, more in other.reports.values():
-                # Half a summary, or a shard that still keeps too few candidates for this k.
-                if more or k < self._options.k:
+            for _, reach, k, more, terms in other.reports.values():
+                # Half a summary, or a shard that still keeps the candidates for other options.
+                if more or k < self._options.k or self._terms not in (0, terms):
                     return None
                 if reach > resolution and other is candidates:
                     resolution = reach
+        conflict = selector.conflict
         if not (chosen := self._choose(selector, candidates, resolution)):
             return None
+        if selector.conflict not in (None, conflict):
+            self.notices.append(f"pool {pool!r}: {selector.conflict}")
+        fresh = None
+        if self._options.cooldown:
+            fresh = self._cooldowns.fresh(candidates, chosen, merged.time)
         merged.held, merged.dimension = False, candidates.dimension
         items, before, layer = merged.items, merged.set_digest, merged.layer_digest
         if not items or chosen.added or chosen.removed or len(every) > 1:
@@ -146,6 +162,9 @@ class Merger:
             upper_bound=chosen.upper_bound,
             level=chosen.level,
             pool_size=figures[0],
+            similar=chosen.similar,
+            radius=chosen.radius,
+            fresh=fresh,
         )
 
     def _leading(self, pool: str, merged: MergedPool) -> Candidates:
@@ -170,16 +189,17 @@ class Merger:
 
     def _choose(self, selector: Selector, candidates: Candidates, reach: float) -> Selection | None:
         """`None` if the set would span more than the window, because one shard lags."""
-        if only := candidates.lone():
+        if not self._terms and not self._options.cooldown and (only := candidates.lone()):
             return selector.select_only(only)
         members, plain, tree = selector.members, selector.plain, candidates.flush()
-        chosen = selector.select(tree, candidates.offers(), reach)
+        chosen = selector.select(tree, candidates.offers(), reach, candidates.size, candidates.pins)
         self._tables.pop(selector, None)
         if len(tree.store.slots) < _SMALL:
             self._tables[selector] = None
             if len(self._tables) > _TABLES:
                 oldest = next(iter(self._tables))
-                oldest.table = self._tables.pop(oldest)
+                del self._tables[oldest]
+                oldest.drop_caches()
         if candidates.times and (window := self._options.seconds):
             times = [candidates.times[id] for id in chosen.ids if id in candidates.times]
             if times and max(times) - min(times) > window:
@@ -191,6 +211,7 @@ class Merger:
         for candidates in merged.by_dimension.values():
             candidates.save()
         if whole:
+            popular = merged.selector.popular
             self.journal[POOL, pool] = PoolRecord(
                 seq=merged.seq,
                 dimension=merged.dimension,
@@ -200,6 +221,7 @@ class Merger:
                 members=merged.selector.members,
                 plain=merged.selector.plain,
                 due=merged.held or pool in self.due,
+                scale=(popular.radius, popular.size) if popular else None,
             )
 
     def _free(self, pool: str) -> None:
@@ -227,6 +249,9 @@ class Merger:
                 assert values
                 self._load_pool(pool, PoolRecord(*values))
                 continue
+            if kind == TOLD:
+                self._cooldowns.load(pool, rest[0], values)
+                continue
             dimension, name = rest
             candidates = self._candidates(pool, dimension)
             if kind == REPORT:
@@ -249,14 +274,17 @@ class Merger:
         merged.seq, merged.dimension, merged.time = record.seq, record.dimension, record.time
         merged.set_digest, merged.layer_digest = record.set_digest, record.layer_digest
         merged.selector.go_back(list(record.members), list(record.plain))
+        if record.scale and (popular := merged.selector.popular):
+            popular.radius, popular.size = record.scale
         self.due.pop(pool, None)
         if record.due:
             self.due[pool] = None
 
     def checkpoint(self) -> MergerCheckpoint:
         o = self._options
+        rules = o.min_distance, self._terms, bool(o.cooldown)
         return MergerCheckpoint(
-            o.k, o.strategy, o.base, o.seed, o.tolerance, o.relevance, o.dimension
+            o.k, o.strategy, o.base, o.seed, o.tolerance, o.relevance, o.dimension, *rules
         )
 
     def resume(self, checkpoint: Values) -> None:
@@ -277,6 +305,7 @@ class Merger:
             elif changed:
                 self.due[pool] = None
         self._loaded.clear()
+        self._cooldowns.resume()
 
 
 def _layer(candidates: Candidates, chosen: Selection) -> bytes:

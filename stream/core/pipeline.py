@@ -8,7 +8,7 @@ from itertools import repeat
 from connectors.messages.event import BadEvent, Event
 from connectors.messages.notification import Notification
 from connectors.partitioning import partitions_of
-from ict.engine import Clock, Options, Verdict
+from ict.engine import Clock, Options, UnusedCaps, Verdict
 from stream.core.clock import doubt, sightings
 from stream.core.merger import Merger
 from stream.core.shard import MessageRef, Shard, Stray
@@ -29,6 +29,7 @@ class Pipeline:
         self.clock = Clock(options.seconds) if options.seconds else None
         self.touched: list[str] = []  # the pools that had events before the last refresh
         self._strays: list[Stray] = []
+        self._unused = options.caps and UnusedCaps(options.caps, math.inf)
 
     def apply(
         self, events: Sequence[Event], places: Sequence[MessageRef] = ()
@@ -43,6 +44,8 @@ class Pipeline:
             place_at = [places[at] for at in own].__getitem__
             errors = self.shards[home].apply([events[at] for at in own], "", place_at)
             refused.update((own[at], error) for at, error in errors.items())
+        if self._unused:
+            self._unused.see([event.group for event in events if event.vector])
         if self.clock:
             self._retime(self.clock.observe(sightings(events, refused, repeat(0.0))))
         return [(places[at], refused[at]) for at in sorted(refused)]
@@ -65,8 +68,11 @@ class Pipeline:
                 self.merger.apply(summary)
             shard.journal.clear()
         notifications = self.merger.refresh(final)
-        while self.merger.notices:
-            self.notice(self.merger.notices.pop(0))
+        for notices in (*(shard.notices for shard in self.shards), self.merger.notices):
+            while notices:
+                self.notice(notices.pop(0))
+        if final and self._unused and (unused := self._unused.see([], final=True)):
+            self.notice(unused)
         if final:  # then also those that their shard had too few other items to tell
             dimensions = {pool: merged.dimension for pool, merged in self.merger.pools.items()}
             self._strays += [stray for shard in self.shards for stray in shard.strays(dimensions)]

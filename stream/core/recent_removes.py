@@ -5,6 +5,8 @@ events may come through several partitions, they are *held* until the worker *re
 it does when every partition has been read past them.
 """
 
+from connectors.messages.event import Event
+from stream.core.shard_pool import Item
 from stream.state.codec import Journal, Values
 from stream.state.shard import REMOVES, Remove, RemovesRecord
 
@@ -28,6 +30,15 @@ class RecentRemoves:
     def add(self, remove: Remove) -> None:
         self._by_id[remove.id] = remove
         self._fresh.append(remove)
+
+    def outdate(self, event: Event, origin: str, item: Item | None) -> bool:
+        """Within a partition the log's order decides; across them the time, and then a remove."""
+        last = item or self.find(event.id)
+        if not last or last.origin == origin:
+            return False
+        if event.ts != last.ts:
+            return (event.ts or 0.0) < last.ts
+        return event.op != "remove" and (not item or origin < item.origin)
 
     def hold(self) -> None:
         self.held = self.next_block

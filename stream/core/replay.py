@@ -52,8 +52,9 @@ def batches(
         if not (batch := batch + list(islice(log, size - len(batch)))):
             return
         places, events = zip(*batch, strict=True)
-        if first and options.seconds and all(event.ts is None for event in events):
-            raise InputError(f"{places[0]}: no time, which --window needs; see --time-field")
+        needing = "--window" if options.seconds else options.cooldown and "--cooldown"
+        if first and needing and all(event.ts is None for event in events):
+            raise InputError(f"{places[0]}: no time, which {needing} needs; see --time-field")
         if first and not options.dimension and (notice := width_notice(events)):
             pipeline.notice(f"{places[0]}: {notice}")
         first, left = False, left - len(batch) or every

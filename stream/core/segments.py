@@ -5,13 +5,17 @@ written again when it is mostly dead, and deleted when all of it is.
 """
 
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
-from itertools import islice
+from itertools import count, islice
 from typing import Any
 
+from connectors.messages.event import BadEvent
+from connectors.messages.notification import open_data
+from connectors.messages.records import group_in
 from stream.core.shard_pool import Item
 from stream.state.codec import Journal, Values
-from stream.state.shard import DEAD, ITEM, SEGMENT, DeadRecord, SegmentRecord
+from stream.state.shard import DEAD, ITEM, SEGMENT, DeadRecord, ItemRecord, SegmentRecord
 
 _ROWS = 256
 _BYTES = 500_000  # with one more item, still under a broker's default limit
@@ -27,8 +31,8 @@ class Segment:
 
 
 class Segments:
-    def __init__(self, journal: Journal) -> None:
-        self._journal = journal
+    def __init__(self, journal: Journal, cap_field: str | None) -> None:
+        self._journal, self._field = journal, cap_field
         self.new: dict[Item, None] = {}  # not yet written
         self._single: dict[Item, None] = {}  # stored by version 1, a record each
         self._changed: dict[Segment, None] = {}
@@ -80,7 +84,8 @@ class Segments:
                 home.pool, home.dimension, item.ts, item.origin, item.score, item.data, point,
                 item.id, time,
             ))  # fmt: skip
-        self._journal[SEGMENT, number] = SegmentRecord(rows) if rows else None
+        groups = (self._field, [item.group for item in items]) if self._field else None
+        self._journal[SEGMENT, number] = SegmentRecord(rows, groups) if rows else None
 
     def load(self, kind: str, name: str | int, values: Values | None) -> None:
         """Memory follows the records that count at this point of the journal."""
@@ -88,18 +93,28 @@ class Segments:
         if values:
             self._loaded[kind][name] = values
 
-    def restored(self) -> Iterator[tuple[Segment | None, list[tuple[int, Values]]]]:
-        """Each segment with its live rows, in order of arrival. Each row is an `ItemRecord`."""
+    def restored(self) -> Iterator[tuple[Segment | None, list[tuple[int, Values, str | None]]]]:
+        """Each segment in order of arrival, with its live rows: number, `ItemRecord` and group."""
         singles, segments = self._loaded[ITEM], self._loaded[SEGMENT]
         for id in list(singles):
-            yield None, [(0, (*singles.pop(id), id, None))]
+            values = *singles.pop(id), id, None
+            yield None, [(0, values, self._group(values))]
         for number in sorted(segments):
-            rows, noted = SegmentRecord(*segments.pop(number)).items, self._loaded[DEAD].get(number)
+            rows, stored = SegmentRecord(*segments.pop(number))
+            groups = stored[1] if stored and stored[0] == self._field else map(self._group, rows)
+            noted = self._loaded[DEAD].get(number)
             dead = int.from_bytes(DeadRecord(*noted).rows, "little") if noted else 0
             self._first, self._next = min(self._first, number), max(number + 1, 0)
-            live = [(row, values) for row, values in enumerate(rows) if not dead >> row & 1]
+            live = [one for one in zip(count(), rows, groups) if not dead >> one[0] & 1]
             yield Segment(number, [None] * len(rows), dead, bool(noted)), live
         self._loaded[DEAD].clear()
+
+    def _group(self, values: Values) -> str | None:
+        """Of an item that was stored without this cap field, which its data may still have."""
+        if self._field:
+            with suppress(BadEvent):
+                return group_in(open_data(ItemRecord(*values).data), self._field)
+        return None
 
     def keep(self, item: Item, segment: Segment | None, row: int) -> None:
         """Notes where a restored item stands."""
@@ -119,6 +134,6 @@ def _cut(items: Iterable[Item]) -> Iterator[list[Item]]:
         part.append(item)
         home = item.shard_pool
         size += len(item.point or b"") or 8 * home.dimension
-        size += len(item.data or b"") + 4 * (len(item.id) + len(home.pool))
+        size += len(item.data or b"") + 4 * (len(item.id) + len(home.pool) + len(item.group or ""))
     if part:
         yield part

@@ -17,15 +17,17 @@ from typing import Any, cast
 from connectors.messages.event import BadEvent, Event
 from ict.engine import Expiry, Options, Verdict, give_back_memory
 from stream.core.clock import ShardClock
+from stream.core.pins import Pins
 from stream.core.points import Point, to_points
 from stream.core.recent_removes import RecentRemoves
 from stream.core.segments import Segments
-from stream.core.shard_pool import Item, ShardPool
-from stream.core.summary import Summary
+from stream.core.shard_pool import Item, ShardPool, surplus
+from stream.core.summary import Summary, terms_of
 from stream.state.codec import Entry, Journal, Values
 from stream.state.shard import (
     DEAD,
     ITEM,
+    PIN,
     REMOVES,
     SEGMENT,
     CandidateOptions,
@@ -52,18 +54,20 @@ class Shard:
         if options.budget == "auto" and shards > _FULL_SHARDS:
             share = max(options.k * 2, cast(int, options.nodes) * _FULL_SHARDS // shards, 32)
             options = replace(options, budget=share)
-        self._options, self._number, self._seconds = options, number, options.seconds
-        self._candidate_options = CandidateOptions(
-            options.k, options.nodes, options.relevance > 0, options.strategy == "stable"
-        )
+        self._options = options = replace(options, parts=shards)
+        self._number, self._seconds, self._terms = number, options.seconds, terms_of(options)
+        kinds = options.relevance > 0, options.strategy == "stable", self._terms
+        self._candidate_options = CandidateOptions(options.k, options.nodes, *kinds)
         self._newest = options.newest and math.ceil(options.newest / shards)
         self._expiry = Expiry[Item](self._seconds) if self._seconds else None
         self.clock = ShardClock(self._seconds, number, shards) if self._seconds and stored else None
         self.journal: Journal = {}
-        self._segments = Segments(self.journal) if stored else None
+        self._segments = Segments(self.journal, options.cap_field) if stored else None
         self.recent_removes = RecentRemoves(self.journal)
+        self._pins = Pins(self.journal)
         self._items: dict[int, dict[str, Item]] = {}  # by dimension
         self.pools: dict[str, dict[int, ShardPool]] = {}  # likewise
+        self.notices: list[str] = []
         self.outcomes = defaultdict[str, int](int)
         self.nodes = self._serial = 0
         self.touched: dict[ShardPool, None] = {}  # since the last summaries
@@ -88,8 +92,12 @@ class Shard:
                 if isinstance(point, BadEvent):
                     raise point
                 versions = self.versions(event.id)
-                if origin and self._outdated(event, origin, versions):
+                if event.op == "pin" or event.op == "unpin":
+                    self._pin(event, origin, versions)
+                elif origin and self.recent_removes.outdate(event, origin, _latest(versions)):
                     self.outcomes["outdated"] += 1
+                    if event.op == "remove":  # it may still be later than a pin
+                        self._order_pin(event, origin, versions)
                 elif event.op == "remove":
                     self._remove(event, origin, versions)
                 elif not point:
@@ -126,7 +134,7 @@ class Shard:
             for old in self.versions(id):
                 if old.ts == claimed and old.time != time:
                     home, fields = old.shard_pool, (old.origin, old.score, old.data)
-                    new = Item(id, home, claimed, time, *fields, home.point(old))
+                    new = Item(id, home, claimed, time, *fields, home.point(old), old.group)
                     self._drop(old)
                     self._put(new)
                     doubts += [(id, claimed, time)] if old.time == claimed else []
@@ -134,8 +142,9 @@ class Shard:
 
     def expire(self, now: float) -> None:
         for item in self._expiry.expired(now) if self._expiry else ():
-            self._drop(item)
-            self.outcomes["expired"] += 1
+            if item.id not in item.shard_pool.pins:
+                self._drop(item)
+                self.outcomes["expired"] += 1
 
     def strays(self, dimensions: dict[str, int] | None = None) -> list[Stray]:
         """The items that are newly known to be strays, by this shard's count or by `dimensions`."""
@@ -163,10 +172,8 @@ class Shard:
             self.nodes -= one.nodes
             time, one.time = now if now > -math.inf else one.time, -math.inf
             if (changes := one.changes()) is not None:
-                sizes = len(one.items), one.reach, k
-                summaries.append(
-                    Summary(one.pool, one.dimension, self._number, *sizes, time, changes)
-                )
+                head = one.pool, one.dimension, self._number, len(one.items), one.reach, k
+                summaries.append(Summary(*head, time, changes, False, self._terms))
             self.nodes += one.nodes
             if not one.items:
                 self._free(one)
@@ -176,18 +183,11 @@ class Shard:
         self.recent_removes.save()
         return summaries
 
-    def _outdated(self, event: Event, origin: str, versions: list[Item]) -> bool:
-        """Within a partition the log's order decides; across them the time, and then a remove."""
-        item = max(versions, key=lambda one: one.ts) if versions else None
-        last = item or self.recent_removes.find(event.id)
-        if not last or last.origin == origin:
-            return False
-        if event.ts != last.ts:
-            return (event.ts or 0.0) < last.ts
-        return event.op != "remove" and (not item or origin < item.origin)
-
     def _remove(self, event: Event, origin: str, versions: list[Item]) -> None:
         ts = event.ts or 0.0
+        if event.id in self._pins.last:
+            self._order_pin(event, origin, versions)
+            self._pins.settle(event.id, alive=False)
         for item in versions:
             self._drop(item)
             if ts > item.shard_pool.time and not event.stamped:
@@ -198,14 +198,35 @@ class Shard:
         if origin:
             self.recent_removes.add(Remove(event.id, ts, origin))
 
+    def _pin(self, event: Event, origin: str, versions: list[Item]) -> None:
+        try:
+            self._options.allow_rules("a pin")
+        except ValueError as error:
+            raise BadEvent("op", str(error)) from None
+        taken = self._order_pin(event, origin, versions)
+        self.outcomes[f"{event.op}ned" if taken else "outdated"] += 1
+        if taken and event.op == "pin" and not versions:
+            self.notices.append(f"there is no item {event.id!r} to pin; the pin waits for it")
+
+    def _order_pin(self, event: Event, origin: str, versions: list[Item]) -> bool:
+        if not self._pins.take(event, origin, self.recent_removes.find(event.id)):
+            return False
+        self._pins.settle(event.id, bool(versions))
+        for item in versions:
+            home = item.shard_pool
+            home.pin(item, event.op == "pin")
+            self.touched[home] = None
+            if self._expiry:  # which has let go of it, if it came due while it was pinned
+                self._expiry.put(item, item.ts, item.time)
+        for item in versions if event.op == "unpin" else ():
+            self._keep_newest(item.shard_pool)
+        return True
+
     def _update(self, event: Event, origin: str, versions: list[Item]) -> None:
         # Whether an item had expired by then must not depend on when the last refresh was.
         cutoff = (event.ts or 0.0) - self._seconds if self._seconds else -math.inf
-        points = [
-            (old.shard_pool.dimension, old.shard_pool.point(old))
-            for old in versions
-            if old.time > cutoff
-        ]
+        alive = [old for old in versions if old.time > cutoff or self._pins.holds(old.id)]
+        points = [(_dimension(old), old.shard_pool.point(old)) for old in alive]
         if not points:
             text = f"an update without a vector, and no item {event.id!r} to keep one"
             raise BadEvent("vector", text)
@@ -221,7 +242,8 @@ class Shard:
             return False
         if ts is None or not home.items:
             return False
-        self._enter(Item(id, home, ts, ts, origin, event.score or 0.0, event.data, point[1]))
+        score = event.score or 0.0
+        self._enter(Item(id, home, ts, ts, origin, score, event.data, point[1], event.group))
         self.outcomes["added"] += 1
         return True
 
@@ -230,8 +252,9 @@ class Shard:
     ) -> ShardPool | None:
         """Returns where the item went if it may yet prove a stray."""
         pool, ts, dimension = event.pool, event.ts or 0.0, point[0]
-        if self._expiry and event.ts is None:
-            raise BadEvent("time", "no time, which the window needs; see --time-field")
+        if event.ts is None and (self._expiry or self._options.cooldown):
+            needing = "window" if self._expiry else "cooldown"
+            raise BadEvent("time", f"no time, which the {needing} needs; see --time-field")
         if pool not in self.pools and len(self.pools) >= MAX_POOLS:
             raise BadEvent("limit", f"pool {pool!r} is one more than the limit of {MAX_POOLS}")
         home, decided = self._shard_pool(pool, dimension), self._options.dimension
@@ -239,7 +262,8 @@ class Shard:
             moves = old.shard_pool.pool != pool and home is self.leading(pool)
             if moves or decided or _dimension(old) == dimension:
                 self._drop(old)
-        self._enter(Item(event.id, home, ts, ts, origin, event.score or 0.0, event.data, point[1]))
+        score = event.score or 0.0
+        self._enter(Item(event.id, home, ts, ts, origin, score, event.data, point[1], event.group))
         self.outcomes["replaced" if versions else "added"] += 1
         usual = self._segments and len(self._items[dimension]) >= _USUAL  # spares storing messages
         unsure = (len(home.items) == 1 and not usual) or home.unsettled or len(self.pools[pool]) > 1
@@ -252,25 +276,21 @@ class Shard:
             home.time = item.ts
         if self._newest:
             item.serial = self._serial = self._serial + 1
-            self._keep_newest(home, self._newest)
+            self._keep_newest(home)
 
-    def _keep_newest(self, home: ShardPool, count: int) -> None:
-        """Strays push out no item. But a full window of one dimension outdates all before it."""
-        while len(home.items) > count:
-            self._drop(next(iter(home.items.values())))
+    def _keep_newest(self, home: ShardPool) -> None:
+        while self._newest and (item := surplus(home, self.pools[home.pool], self._newest)):
+            self._drop(item)
             self.outcomes["expired"] += 1
-        if len(self.pools[home.pool]) > 1 and len(home.items) == count:
-            first = next(iter(home.items.values())).serial
-            for other in self.pools[home.pool].values():
-                while other.items and (item := next(iter(other.items.values()))).serial < first:
-                    self._drop(item)
-                    self.outcomes["expired"] += 1
 
     def _put(self, item: Item) -> None:
         id, home = item.id, item.shard_pool
         self._items[home.dimension][id] = home.items[id] = item
         home.pending[id] = home.pending.pop(id, None)
         self.touched[home] = None
+        if self._pins.last and self._pins.holds(id):
+            self._pins.settle(id, alive=True)
+            home.pin(item, True)
         if self._segments:
             self._segments.new[item] = None
         if self._expiry:
@@ -283,6 +303,8 @@ class Shard:
         self.touched[home] = None
         if home.unsettled:
             home.unsettled.pop(id, None)
+        if home.pins:
+            home.pins.pop(id, None)
         if self._segments:
             self._segments.drop(item)
         if self._expiry:
@@ -308,6 +330,8 @@ class Shard:
         for key, values in entries:
             if key[0] in (SEGMENT, DEAD, ITEM):
                 self._segments.load(key[0], key[1], values)
+            elif key[0] == PIN:
+                self._pins.load(key[1], values)
             elif key[0] == REMOVES:
                 self.recent_removes.load(key[1], values)
             else:
@@ -322,7 +346,11 @@ class Shard:
         saved = ShardCheckpoint(*checkpoint)
         self.recent_removes.held, self.recent_removes.released = saved.held, saved.released
         self._restore_items()
-        changed = saved.options != self._candidate_options
+        self._pins.resume(self.versions)
+        for id in filter(self._pins.holds, self._pins.last):
+            for item in self.versions(id):
+                item.shard_pool.pins[id] = None
+        changed = CandidateOptions(*saved.options) != self._candidate_options
         for one in [one for by_dimension in self.pools.values() for one in by_dimension.values()]:
             one.resume(changed)
             self.nodes += one.nodes
@@ -333,8 +361,7 @@ class Shard:
                 self.touched[one] = None
             if one.unsettled:
                 self._unsettled[one.pool] = None
-            if self._newest:
-                self._keep_newest(one, self._newest)
+            self._keep_newest(one)
         if self.clock and saved.clock:
             self.clock.restore(ClockRecord(*saved.clock))
         elif self.clock:
@@ -347,9 +374,11 @@ class Shard:
         assert self._segments
         batch, count = defaultdict[ShardPool, list[Item]](list), 0
         for segment, rows in self._segments.restored():
-            for row, (pool, dimension, ts, origin, score, data, point, id, time) in rows:
+            for row, (pool, dimension, ts, origin, score, data, point, id, time), group in rows:
                 home, time = self._shard_pool(pool, dimension), ts if time is None else time
-                item = Item(id, home, ts, time, sys.intern(origin), score or 0.0, data, point)
+                item = Item(
+                    id, home, ts, time, sys.intern(origin), score or 0.0, data, point, group
+                )
                 self._items[dimension][id] = item
                 self._segments.keep(item, segment, row)
                 batch[home].append(item)
@@ -364,6 +393,10 @@ class Shard:
                 count = 0
         for home, items in batch.items():
             home.load_items(items)
+
+
+def _latest(versions: list[Item]) -> Item | None:
+    return max(versions, key=lambda one: one.ts) if versions else None
 
 
 def _dimension(item: Item) -> int:

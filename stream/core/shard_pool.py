@@ -12,9 +12,9 @@ from typing import Any, cast
 
 import numpy as np
 
-from ict.engine import Floats, Ints, Options, Pool, Vectors
+from ict.engine import Floats, Id, Ints, Options, Pool, Vectors
 from stream.core.points import same, to_matrix
-from stream.core.summary import DATA, GONE, NODE, OFFER, RETIRED, Change
+from stream.core.summary import DATA, GONE, NODE, RETIRED, Change
 from stream.state.codec import Journal, Values
 from stream.state.shard import (
     MARK,
@@ -38,6 +38,7 @@ class Item:
     score: float
     data: bytes | None
     point: bytes | None  # until the tree has it
+    group: str | None = None
     serial: int = 0  # of its arrival, under a window that counts items
     segment: Any = None  # with `row`, its place in the state topic
     row: int = 0
@@ -52,7 +53,7 @@ class ShardPool:
     __slots__ = (
         *("_changes", "_journal", "_marks", "_options", "_reported", "_retired", "_saved"),
         *("_stirred", "dimension", "engine", "items", "nodes", "pending", "pool", "time"),
-        "unsettled",
+        *("pins", "unsettled"),
     )
 
     def __init__(self, options: Options, pool: str, dimension: int, journal: Journal) -> None:
@@ -60,6 +61,7 @@ class ShardPool:
         # Oldest first. A plain dict finds its first entry slowly after many deletions.
         self.items: dict[str, Item] = OrderedDict() if (options.newest or 0) > 1000 else {}
         self.pending: dict[str, Item | None] = {}  # the changed ids, with the item they had
+        self.pins: dict[Id, None] = {}
         self.engine: Pool | None = None
         self.nodes = 0  # at the last summary
         self.time = -math.inf  # of the latest event since then
@@ -87,6 +89,21 @@ class ShardPool:
             return self.engine.store.vectors(self.engine.store.find(self.items))
         return to_matrix([self.point(item) for item in self.items.values()], self.dimension)
 
+    def oldest(self) -> Item | None:
+        """Of the items that are not pinned."""
+        for id, item in self.items.items():
+            if id not in self.pins:
+                return item
+        return None
+
+    def pin(self, item: Item, pinned: bool) -> None:
+        if pinned:
+            self.pins[item.id] = None
+        else:
+            self.pins.pop(item.id, None)
+        self._changes.append(self._tell(DATA, item))
+        self._stirred = True
+
     def flush(self) -> None:
         """Hands the net changes to the tree, or in a small pool straight to the next summary."""
         if not self.engine and len(self.items) > (self._options.nodes or math.inf):
@@ -101,7 +118,7 @@ class ShardPool:
                 if new and self._same(old, new):
                     new.point = old.point
                     if told and (new.data, self._time(new)) != (old.data, self._time(old)):
-                        changes.append(Change(DATA, id, b"", 0.0, new.data, self._time(new)))
+                        changes.append(self._tell(DATA, new))
                     continue
                 if told:
                     changes.append(Change(GONE, id))
@@ -138,13 +155,13 @@ class ShardPool:
         return changes if changes or before != self._reported else None
 
     def _compare_candidates(self, engine: Pool) -> None:
-        offers, nodes = engine.offers(), engine.tree.nodes
         # The merger takes the order in which it hears of candidates for their age.
-        now = dict.fromkeys(self._names(engine.store.by_age(np.append(offers, nodes))), OFFER)
-        now |= dict.fromkeys(self._names(nodes), NODE)
-        marks = [Change(RETIRED, id) for id in self._marks if id not in now]
-        told = self._marks.get
-        marks += [self._tell(kind, self.items[id]) for id, kind in now.items() if told(id) != kind]
+        slots, kinds = engine.new_kinds(self._marks)
+        now, told = dict(zip(self._names(slots), kinds.tolist(), strict=True)), self._marks.get
+        leaving = {id for id, kind in now.items() if kind == RETIRED}
+        marks = [Change(RETIRED, id) for id in self._marks if id in leaving] if leaving else []
+        changed = ((id, kind) for id, kind in now.items() if kind not in (told(id), RETIRED))
+        marks += [self._tell(kind, self.items[id]) for id, kind in changed]
         for change in marks:
             self._mark(change.id, change.kind)
         self._changes, self._stirred = self._changes + marks, False
@@ -153,11 +170,16 @@ class ShardPool:
         """Builds the tree from the items that the merger knows."""
         known = [item for id, item in self.items.items() if id not in self.pending]
         known[:0] = filter(None, self.pending.values())
-        self.engine, self._stirred = Pool(self._options, self.dimension), True
+        self.engine, self._stirred = self._new_engine(), True
         if known:
             self.engine.apply([item.id for item in known], repeat(True), *self._hand_over(known))
         for item in known:
             self._mark(item.id, NODE)
+
+    def _new_engine(self) -> Pool:
+        engine = Pool(self._options, self.dimension)
+        engine.pins = self.pins
+        return engine
 
     def _shrink(self) -> None:
         for item in self.items.values():
@@ -169,21 +191,26 @@ class ShardPool:
 
     def _same(self, old: Item, new: Item) -> bool:
         scored = self._options.relevance and old.score != new.score
-        metric = self._options.metric
-        return not scored and same(metric, self.point(old), self.point(new), self.dimension)
+        if scored or old.group != new.group:
+            return False
+        return same(self._options.metric, self.point(old), self.point(new), self.dimension)
 
-    def _hand_over(self, items: list[Item]) -> tuple[Vectors, Floats | float]:
-        """The points and scores of items that go into the store."""
+    def _hand_over(self, items: list[Item]) -> tuple[Vectors, Floats | float, Ints | int]:
+        """The points, scores and groups of items that go into the store."""
         points = to_matrix(cast("list[bytes]", [item.point for item in items]), self.dimension)
         for item in items:
             item.point = None
-        return points, np.array([item.score for item in items]) if self._options.relevance else 0.0
+        scored, caps = self._options.relevance, self._options.caps
+        scores = np.array([item.score for item in items]) if scored else 0.0
+        return points, scores, caps.codes([item.group for item in items]) if caps else 0
 
     def _tell(self, kind: int, item: Item) -> Change:
-        return Change(kind, item.id, self.point(item), item.score, item.data, self._time(item))
+        id, point = item.id, b"" if kind == DATA else self.point(item)
+        pinned = id in self.pins
+        return Change(kind, id, point, item.score, item.data, self._time(item), pinned, item.group)
 
     def _time(self, item: Item) -> float | None:
-        return item.time if self._options.seconds else None
+        return item.time if self._options.seconds and item.id not in self.pins else None
 
     def _names(self, slots: Ints) -> list[str]:
         return cast("list[str]", cast(Pool, self.engine).store.name(slots))
@@ -223,10 +250,8 @@ class ShardPool:
         """Takes the next stored items, once the marks are loaded."""
         self.items.update((item.id, item) for item in items)
         if self._marks:
-            self.engine = self.engine or Pool(self._options, self.dimension)
-            points, scores = self._hand_over(items)
-            given = scores if self._options.relevance else None
-            self.engine.store.stage([item.id for item in items], repeat(True), points, given)
+            self.engine = self.engine or self._new_engine()
+            self.engine.stage([item.id for item in items], repeat(True), *self._hand_over(items))
 
     def resume(self, resend: bool) -> None:
         """Builds the tree after loading. `resend` is for new options: the merger hears all."""
@@ -245,5 +270,19 @@ class ShardPool:
     def send_times(self) -> None:
         """For a window that the merger's candidates were stored without."""
         told: Iterable[str] = [*self._marks, *self._retired] if self.engine else self.items
-        for item in map(self.items.__getitem__, told):
-            self._changes.append(Change(DATA, item.id, b"", 0.0, item.data, item.time))
+        self._changes += [self._tell(DATA, self.items[id]) for id in told]
+
+
+def surplus(home: ShardPool, by_dimension: dict[int, ShardPool], count: int) -> Item | None:
+    """An item that a window of so many has passed.
+
+    Strays push out no item. But a full window of one dimension outdates all before it.
+    """
+    excess = len(home.items) - len(home.pins) - count
+    if excess > 0:
+        return home.oldest()
+    if not excess and len(by_dimension) > 1 and (first := home.oldest()):
+        for other in by_dimension.values():
+            if (item := other.oldest()) and item.serial < first.serial:
+                return item
+    return None

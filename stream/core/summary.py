@@ -3,14 +3,16 @@
 from collections.abc import Iterable, Iterator
 from itertools import starmap
 from typing import NamedTuple
+from zlib import crc32
 
+from ict.engine import Options
 from stream.state import codec
 
 NODE = 0  # a node of the shard's tree
-OFFER = 1  # a leaf that a selection needs: a high score, an outlier, or a duplicate to make up k
+OFFER = 1  # a leaf that a selection needs: such as a high score, an outlier, or one of the sample
 RETIRED = 2  # alive but neither any more; the merger keeps it while it is a member
 GONE = 3  # removed or moved
-DATA = 4  # only its data or time is new
+DATA = 4  # only its data, time or pin is new
 
 _CHUNK_BYTES = 500_000
 
@@ -23,7 +25,9 @@ class Change(NamedTuple):
     point: bytes = b""
     score: float = 0.0
     data: bytes | None = None
-    time: float | None = None  # under a window that is a duration
+    time: float | None = None  # under a window that is a duration, unless it is pinned
+    pinned: bool = False
+    group: str | None = None  # with a point, under caps
 
 
 class Summary(NamedTuple):
@@ -38,6 +42,14 @@ class Summary(NamedTuple):
     time: float
     changes: list[Change]  # plain tuples once they have been stored
     more: bool = False  # the changes go on in the shard's next summary
+    terms: int = 0  # see `terms_of`
+
+
+def terms_of(options: Options) -> int:
+    """Stands for what else a shard must have for a merger's options: a sample, and groups."""
+    caps = options.caps and (sorted(options.caps.named.items()), options.caps.others)
+    terms = options.strategy == "popular", caps, caps and options.cap_field
+    return crc32(ascii(terms).encode()) if any(terms) else 0
 
 
 def encode(summaries: Iterable[Summary]) -> Iterator[bytes]:
@@ -45,12 +57,12 @@ def encode(summaries: Iterable[Summary]) -> Iterator[bytes]:
     parts, size = [], 0
     for summary in summaries:
         start, size = 0, size + 4 * len(summary.pool) + 64
-        for at, (_, id, point, _, data, _) in enumerate(summary.changes):
+        for at, (_, id, point, _, data, _, _, group) in enumerate(summary.changes):
             if size > _CHUNK_BYTES:
                 parts.append(summary._replace(changes=summary.changes[start:at], more=True))
                 yield codec.pack(parts)
                 parts, start, size = [], at, 0
-            size += 4 * len(id) + len(point) + len(data or b"") + 32
+            size += 4 * (len(id) + len(group or "")) + len(point) + len(data or b"") + 32
         parts.append(summary._replace(changes=summary.changes[start:]) if start else summary)
         if size > _CHUNK_BYTES:
             yield codec.pack(parts)

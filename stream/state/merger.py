@@ -10,6 +10,7 @@ POOL = "pool"
 REPORT = "report"
 CANDIDATE = "candidate"
 PLACE = "place"
+TOLD = "told"
 
 
 class PoolRecord(NamedTuple):
@@ -23,6 +24,9 @@ class PoolRecord(NamedTuple):
     members: Sequence[Id]
     plain: Sequence[Id]  # the members that there would be without relevance
     due: bool  # a new selection is waiting to be made
+    scale: tuple[float, int] | None = (
+        None  # under `popular`: its radius, and the size it samples by
+    )
 
 
 class ReportRecord(NamedTuple):
@@ -32,6 +36,7 @@ class ReportRecord(NamedTuple):
     resolution: float
     k: int
     more: bool  # the summary goes on in another record
+    terms: int = 0
 
 
 class CandidateRecord(NamedTuple):
@@ -40,6 +45,7 @@ class CandidateRecord(NamedTuple):
     point: bytes
     score: float
     place: Values = ()  # a `PlaceRecord`, which counts unless there is one under `PLACE`
+    group: str | None = None
 
 
 class PlaceRecord(NamedTuple):
@@ -49,6 +55,16 @@ class PlaceRecord(NamedTuple):
     top: float  # its highest level in the merger's tree, if it is a node
     data: bytes | None
     time: float | None = None  # under a window that is a duration
+    pinned: bool = False
+
+
+class ToldRecord(NamedTuple):
+    """Under `(TOLD, pool, number)`: a member, or one that was so within the cooldown."""
+
+    id: str
+    dimension: int
+    point: bytes
+    until: float  # the time at which it ceased to be one, or infinity
 
 
 class MergerCheckpoint(NamedTuple):
@@ -61,3 +77,6 @@ class MergerCheckpoint(NamedTuple):
     tolerance: float
     relevance: float
     dimension: int | None = None
+    min_distance: float | None = None
+    terms: int = 0
+    cooldown: bool = False

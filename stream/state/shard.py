@@ -9,6 +9,7 @@ SEGMENT = "segment"
 DEAD = "dead"
 MARK = "mark"
 RESOLUTION = "resolution"
+PIN = "pin"
 UNSETTLED = "receipt"  # as version 1 spells it, like the next
 REMOVES = "graves"
 ITEM = "item"  # only in version 1: under `(ITEM, id)`, an `ItemRecord` up to its point
@@ -32,6 +33,7 @@ class SegmentRecord(NamedTuple):
     """Under `(SEGMENT, number)`: items in order of arrival. Segments are numbered in order."""
 
     items: Sequence[tuple[Any, ...]]  # each an `ItemRecord`
+    groups: tuple[str, Sequence[str | None]] | None = None  # under caps: the field, and its values
 
 
 class DeadRecord(NamedTuple):
@@ -61,6 +63,14 @@ class UnsettledRecord(NamedTuple):
     message: Any  # in a worker, a `MessageRecord`
 
 
+class PinRecord(NamedTuple):
+    """Under `(PIN, id)`: the last event that pinned or unpinned an id, or removed it if pinned."""
+
+    ts: float
+    origin: str
+    pinned: bool
+
+
 class Remove(NamedTuple):
     """In a `RemovesRecord`: one remove, with the partition that it came by."""
 
@@ -82,6 +92,7 @@ class CandidateOptions(NamedTuple):
     budget: int | None
     scored: bool  # relevance is above 0
     stable: bool  # the strategy is `stable`
+    terms: int = 0  # as in its summaries
 
 
 class ClockRecord(NamedTuple):

@@ -69,7 +69,7 @@ class MergerRole:
         self._refreshed = time.monotonic()
         self._credit = credit - (self._refreshed - began) if behind else 0.0
         while self.core.notices:
-            log.warning("new dimension", error=self.core.notices.pop(0))
+            log.warning("notice", error=self.core.notices.pop(0))
         homes = partitions_of([note.pool for note in due], self._view.published.topic.size)
         for note, home in zip(due, homes, strict=True):
             value = notification.encode(note, self._settings.format, MAX_MESSAGE_BYTES)

@@ -139,3 +139,41 @@ class PlainTree:
             for id in picks:
                 self.place(id)
             self.resolution = min(np.sort(self.distances(id, picks))[1] for id in picks)
+
+
+def most_members(groups, pins, cap, k):
+    """By brute force: the size of the largest set that has the pins, and that keeps the caps."""
+    others = [id for id in groups if id not in pins]
+    for size in range(min(k - len(pins), len(others)), 0, -1):
+        if any(
+            keeps_caps(groups, pins, set_, cap) for set_ in itertools.combinations(others, size)
+        ):
+            return len(pins) + size
+    return len(pins)
+
+
+def keeps_caps(groups, pins, others, cap):
+    """Only pins may break a cap."""
+    held = [groups[id] for id in (*pins, *others)]
+    caps = cap if isinstance(cap, dict) else {None: cap}
+    limits = {group: caps.get(group, caps.get(None)) for group in held if group is not None}
+    return all(
+        limits.get(groups[id]) is None or held.count(groups[id]) <= limits[groups[id]]
+        for id in others
+    )
+
+
+def check_rules(members, figures, vectors, groups, pins, k, metric, cap=None, least=None):
+    """`figures` are diversity and bound. The others are by id, for every live item."""
+    free = [id for id in members if id not in pins]
+    assert len(set(members)) == len(members) and set(pins) <= set(members) <= set(vectors)
+    assert keeps_caps(groups, pins, free, cap)
+    most = most_members(groups, pins, cap, k)
+    assert len(members) <= most if least else len(members) == most
+    for id, other in itertools.product(free if least else (), members):
+        assert id == other or user_distance(metric, vectors[id], vectors[other]) >= least - 1e-9
+    if len(members) > 1:
+        assert math.isclose(
+            figures[0], diversity(metric, [vectors[id] for id in members]), abs_tol=1e-6
+        )
+        assert figures[1] >= optimum(metric, list(vectors.values()), len(members)) - 1e-9

@@ -98,7 +98,7 @@ def test_a_call_in_which_the_metric_fails_changes_nothing(options, failure, erro
             assert getattr(pool, name)(*arguments, **keywords) == expected
             assert pool.tree.levels() == twin.tree.levels()
             if name == "select":  # so that both measure the same next time
-                pool._selector.table = twin._selector.table = None
+                pool._selector._table = twin._selector._table = None
     pool.tree.check()
     assert failed >= {"add", "select", "remove"}
 

@@ -1,7 +1,7 @@
 """The options that say how a set is chosen."""
 
 from dataclasses import fields as dataclass_fields
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -11,7 +11,19 @@ if TYPE_CHECKING:
     from ict.engine import Options
 
 METRICS = ("euclidean", "cosine", "haversine", "manhattan", "jaccard")
-STRATEGIES = ("stable", "basic", "greedy", "inherit")
+STRATEGIES = ("stable", "popular", "basic", "greedy", "inherit")
+
+
+class _Cap(click.ParamType[tuple[str | None, int]]):
+    name = "cap"
+    envvar_list_splitter = ","
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> tuple[str | None, int]:
+        name, equals, count = str(value).strip().rpartition("=")
+        if not count.strip().isdecimal() or (equals and not name):
+            self.fail(f"{value!r} is neither a number nor GROUP=NUMBER", param, ctx)
+        return name or None, int(count)
+
 
 K = option("--k", "Items in a set.", type=COUNT, default=10)
 METRIC = option(
@@ -29,11 +41,26 @@ TOLERANCE = option(
 )
 RELEVANCE = option(
     "--relevance",
-    "Share of the diversity to give up for higher scores, 0 to 1.",
+    "Share of the diversity, or of a popular set's worth, to give up for higher scores: 0 to 1.",
     type=float,
     default=0.0,
 )
 WINDOW = option("--window", "Keep the newest items: a count (5000) or a duration (24h).")
+COOLDOWN = option(
+    "--cooldown", "List as fresh the new members unlike any within this time: 48h.", metavar="TIME"
+)
+RULES = group(
+    option("--min-distance", "Between two members; the set may be smaller.", type=float),
+    option("--cap-field", "Field or column with the group that --cap counts.", metavar="NAME"),
+    click.option(
+        "--cap",
+        envvar="ICT_CAP",
+        help="The most members from a group: 2 for each, or sport=1. May be repeated.",
+        multiple=True,
+        type=_Cap(),
+        metavar="[GROUP=]N",
+    ),
+)
 EVERY = option("--every", "Events between two refreshes.", type=COUNT, default=100)
 ONLY_CHANGES = option(
     "--only-changes", "Notify only when the set or its data changes.", is_flag=True
@@ -44,7 +71,7 @@ engine_options = group(
     METRIC,
     option("--strategy", "How the set is picked.", type=click.Choice(STRATEGIES), default="stable"),
     option("--base", "Ratio between the tree's layers.", type=float, default=2.0),
-    *(BUDGET, TOLERANCE, RELEVANCE, WINDOW, SEED),
+    *(BUDGET, TOLERANCE, RELEVANCE, WINDOW, RULES, COOLDOWN, SEED),
 )
 
 
@@ -59,10 +86,17 @@ def to_options(values: Values) -> "Options":
     budget = given.get("budget", "auto").lower()
     given["budget"] = None if budget == "none" else int(budget) if budget.isdecimal() else budget
     given["metric"] = resolve(given["metric"])
+    caps = given.get("cap", ())
+    given["cap"] = dict(caps) or None
+    if len(dict(caps)) < len(set(caps)):
+        raise click.UsageError("--cap gives one group two caps")
+    if bool(caps) != bool(given.get("cap_field")):
+        raise click.UsageError("--cap and --cap-field need each other")
     try:
         return Options(**given)
     except ValueError as error:
-        raise click.UsageError(f"--{error}") from None
+        name, _, rest = str(error).partition(" ")
+        raise click.UsageError(f"--{name.replace('_', '-')} {rest}") from None
 
 
 def prepare_engine() -> None:

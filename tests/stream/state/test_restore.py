@@ -1,9 +1,12 @@
 """What shard and merger write to their journals is all that they need to go on."""
 
+from unittest.mock import Mock
+
 import numpy as np
 import pytest
 
 from connectors.messages.event import Event, InputError
+from ict.engine import NO_SLOTS
 from ict.tree.invariants import check
 from stream.core import recent_removes
 from stream.state import codec
@@ -108,7 +111,7 @@ def test_a_tree_stored_under_a_smaller_default_budget_keeps_its_members(
     points, chosen = np.random.default_rng(0).random((3000, 2)), options(10)
     with monkeypatch.context() as earlier:  # format 1 began with half the nodes in few dimensions
         earlier.setattr("ict.pool.LOW_DIMENSION", 0)
-        earlier.setattr("ict.pool.Outermost", lambda *_: None)
+        earlier.setattr("ict.pool.Outermost", lambda *_: Mock(slots=lambda: NO_SLOTS))
         stored = Stored(chosen, 1)
         stored.step([add(id, point) for id, point in enumerate(points[:600])])
     before = stored.shards[0].pools["default"][2].engine.tree

@@ -1,0 +1,216 @@
+"""The strategy for a feed: the k largest distinct stories, each shown by a typical item.
+
+That is facility location: the members that `coverage` finds worth most to the pool. It is judged on
+a *sample*, the items whose ids have the highest *ranks*, which are hashes. So shards agree on it
+without a word, a restart finds it again, and in a large pool most events cost nothing. The top of
+the sample are the *challengers*, from which members come. A large story has many of both.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ict.selection import coverage
+from ict.selection.coverage import NEW, PINNED, Coverage, take_seat
+from ict.selection.rules import Rules, admitted, fits
+from ict.space.arrays import NO_SLOTS, Floats, Ints, Matrix
+from ict.space.compiler import kernel, unchecked
+
+_REACH = 0.75  # the radius squared, over the mean squared distance between two items
+_DRIFT = 0.03  # by which the radius may be off before it is set anew
+_RESIZE = 0.1  # and likewise the pool's size, which sets the share of it that is sampled
+_CACHED, _WAVE = 512, 8  # beyond so many items, challengers are admitted so many at a time
+_HURDLE = 0.3  # what a swap must gain, over what the mean member adds to the set
+_VACANCY = 2.0**50  # outweighs any swap
+_RESERVE = 0.1  # of the worth that relevance may give up: kept, so that the set can stay a while
+
+
+class Items(NamedTuple):
+    """A pool, by slot."""
+
+    ages: Ints
+    ranks: Floats  # from 0 to 1
+    offers: Ints  # the slots among which the sample is
+    size: int
+
+
+def challengers(k: int) -> int:
+    return max(192, 3 * k)
+
+
+def sample_size(k: int) -> int:
+    """Enough that a member's count is off by less than a tenth, within 64 MB of distances."""
+    return max(challengers(k), min(max(2560, 128 * k), 2**24 // challengers(k)))
+
+
+class Popular:
+    """Remembers the radius, and the pool size that it samples by. The rest is a cache."""
+
+    def __init__(self, k: int, radius: float = 0.0, size: int = 0, static: bool = False) -> None:
+        self._k, self.radius, self.size, self._static = int(k), radius, size, static
+        self._bars = np.empty(0)
+        self._cover: Coverage | None = None
+        self._places = np.empty((2, 0), np.int32)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return Popular, (self._k, self.radius, self.size, self._static)
+
+    def choose(
+        self, rules: Rules, items: Items, members: Ints, pins: int, others: Ints = NO_SLOTS
+    ) -> tuple[Ints, Ints]:
+        """The slots of the set that `members` lead to, and their counts. `others` challenge too."""
+        cover = self._follow(rules, items, np.concatenate([members, others]), len(members), pins)
+        for _ in range(3):  # the first sums may have lost their precision to an outlier
+            radius = math.sqrt(_REACH * unchecked(coverage.mean_square)(cover))
+            if abs(radius - self.radius) <= _DRIFT * radius:
+                break
+            self.radius = float(np.float32(radius))
+            self._cover = cover = cover._replace(radius=self.radius)
+            coverage.recount(cover)
+        hurdle = 0.0 if self._static else _HURDLE
+        return self._result(cover, unchecked(_settle)(cover, rules, hurdle), items.size)
+
+    def trade(
+        self, rules: Rules, size: int, scores: Floats, relevance: float, members: Ints
+    ) -> tuple[Ints, Ints]:
+        """After `choose`: a set with higher scores, and all but a share of that one's worth.
+
+        `members` are the last such set, which must have challenged. They stay while they can.
+        """
+        plain = self._cover
+        assert plain
+        slots, scored = _members(plain), scores[plain.columns["slot"]]
+        floor = (1 - relevance) * _total(plain)
+        reserve = _RESERVE * min(floor, relevance * _total(plain))
+        pinned = slots[(slots >= 0) & (plain.columns["hold"][plain.seats] == PINNED)]
+        held = slots[slots >= 0]
+        start = admitted(rules, pinned, np.concatenate([members, held]), len(held))
+        entering, leaving = start[~np.isin(start, slots)], (slots >= 0) & ~np.isin(slots, start)
+        cover = coverage.branch(plain)
+        if len(entering) == np.count_nonzero(leaving):
+            for seat, slot in zip(np.flatnonzero(leaving).tolist(), entering, strict=True):
+                take_seat(cover, seat, self._places[1, slot])
+        if not _climb(cover, rules, scored, floor, reserve):
+            _climb(cover := coverage.branch(plain), rules, scored, floor, reserve)
+        totals = [np.sort(scored[one.seats[one.seats >= 0]]).sum() for one in (cover, plain)]
+        cover = cover if totals[0] > totals[1] else plain
+        return self._result(cover, _members(cover), size)
+
+    def _follow(
+        self, rules: Rules, items: Items, wanted: Ints, members: int, pins: int
+    ) -> Coverage:
+        ages, ranks, offers, size = items
+        if abs(size - self.size) > _RESIZE * size:
+            self.size, self._bars = size, np.empty(0)
+        if not len(self._bars):
+            count = challengers(self._k)
+            waves = math.inf if self._static or self.size <= _CACHED else count / _WAVE
+            self._bars = 1 - np.array([sample_size(self._k), count, waves]) / self.size
+        bars, seats, cover = self._bars, max(min(self._k, size), pins), self._cover
+        if self._places.shape[1] < len(ages):
+            self._places = np.pad(self._places, [(0, 0), (0, len(ages) - self._places.shape[1])])
+        scratch = np.empty(2 * len(offers) + len(wanted), np.int64)
+        facts = rules.points, ages, ranks, offers, bars, wanted, members, pins, scratch
+        if not cover or cover.space is not rules.space or len(cover.seats) != seats:
+            cover = coverage.enlarged(coverage.new_coverage(rules.space, seats, self.radius), 1, 1)
+            self._places[:] = 0
+        while not unchecked(coverage.follow)(cover, self._places, *facts):
+            rows, columns = (int((ranks[offers] >= bar).sum()) for bar in bars[:2])
+            cover = coverage.enlarged(cover, rows, min(columns + len(wanted), len(ages)))
+        self._cover = cover
+        return cover
+
+    def _result(self, cover: Coverage, slots: Ints, size: int) -> tuple[Ints, Ints]:
+        """Oldest first, since the order of the seats does not survive a restart."""
+        counts = unchecked(coverage.count_similar)(cover, self._places, size)
+        order = cover.columns["age"][cover.seats].argsort()
+        order = order[slots[order] >= 0]
+        return slots[order], counts[order]
+
+
+def _total(cover: Coverage) -> float:
+    return float(cover.rows["best"][cover.rows["age"] >= 0].sum())
+
+
+def _climb(cover: Coverage, rules: Rules, scores: Floats, floor: float, reserve: float) -> bool:
+    """Swaps back up to the floor, and then for higher scores, each time at the best price."""
+    tiny = 1e-9 * float(np.ptp(scores[cover.columns["age"] >= 0])) or 1.0
+    for _ in range(20 * len(cover.seats)):
+        slack, gains = _total(cover) - floor, _swaps(cover)
+        gains[cover.seats < 0] = -math.inf
+        rises = scores - scores[cover.seats, None]
+        if slack < 0:
+            merits = gains / np.maximum(-rises, tiny)
+        else:
+            affordable = gains >= min(reserve - slack, 0)
+            merits = np.where(affordable, rises / np.maximum(-gains, 1), 0.0)
+        seat, column = _best(cover, rules, merits)
+        if seat < 0:
+            break
+        take_seat(cover, seat, column)
+    return _total(cover) >= floor
+
+
+@kernel
+def _members(cover: Coverage) -> Ints:
+    """By seat: the member's slot, or -1."""
+    slots = np.empty(len(cover.seats), np.int64)
+    for seat in range(len(slots)):
+        slots[seat] = cover.columns[cover.seats[seat]].slot if cover.seats[seat] >= 0 else -1
+    return slots
+
+
+@kernel
+def _swaps(cover: Coverage) -> Matrix:
+    """By seat and column: what the set would gain if that column took that seat."""
+    gains, swaps = cover.gains, np.empty((len(cover.seats), len(cover.columns)))
+    for seat in range(len(swaps)):
+        member = cover.seats[seat]
+        loss = 0.0 if member < 0 else gains[seat, member]
+        loss = math.inf if member >= 0 and cover.columns[member].hold == PINNED else loss
+        for column in range(len(cover.columns)):
+            swaps[seat, column] = gains[-1, column] + gains[seat, column] - loss
+    return swaps
+
+
+@kernel
+def _best(cover: Coverage, rules: Rules, merits: Matrix) -> tuple[int, int]:
+    """The seat and column of the greatest merit above 0 that the rules allow, or -1.
+
+    Of equals, the youngest challenger replaces the oldest member.
+    """
+    members, best, most = _members(cover), (-1, -1), (0.0, 2**62, 0)
+    for seat in range(len(members)):
+        age = cover.columns[cover.seats[seat]].age if members[seat] >= 0 else -1
+        for column in range(len(cover.columns)):
+            if merits[seat, column] >= most[0]:
+                own = cover.columns[column]
+                merit = merits[seat, column], own.age, -age
+                free = own.age >= 0 and own.seat < 0
+                if free and merit > most and fits(rules, members, seat, own.slot):
+                    best, most = (seat, column), merit
+    return best
+
+
+@kernel
+def _settle(cover: Coverage, rules: Rules, hurdle: float) -> Ints:
+    """Fills the vacancies, and then swaps. A member that is new anyway may be swapped for free."""
+    seats = cover.seats
+    for _ in range(5 * len(seats) + 20):
+        merits, added, members, vacancy = _swaps(cover), 0.0, 0, _VACANCY
+        for seat in range(len(seats)):
+            if seats[seat] >= 0:
+                added, members = added + cover.gains[seat, seats[seat]], members + 1
+        for seat in range(len(seats)):
+            if seats[seat] < 0:
+                bonus, vacancy = vacancy, -math.inf  # one vacancy stands for all
+            else:
+                bonus = 0.0 if cover.columns[seats[seat]].hold == NEW else -hurdle * added / members
+            for column in range(len(cover.columns)):
+                merits[seat, column] += bonus
+        seat, column = _best(cover, rules, merits)
+        if seat < 0:
+            break
+        take_seat(cover, seat, column)
+    return _members(cover)

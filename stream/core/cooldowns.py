@@ -1,0 +1,64 @@
+"""A merger's cooldowns, one for each pool. They outlast a pool's items, and a restart."""
+
+import math
+from typing import cast
+
+from ict import Selection
+from ict.engine import Cooldown, Options, Told
+from stream.core.candidates import Candidates
+from stream.core.points import to_row
+from stream.state.codec import Journal, Values
+from stream.state.merger import TOLD, ToldRecord
+
+
+class Cooldowns:
+    def __init__(self, options: Options, journal: Journal | None) -> None:
+        self._options, self._journal = options, journal
+        self._by_pool: dict[str, Cooldown] = {}
+        self._emptied: dict[str, float] = {}  # the pools without members, and since when
+        self._loaded: dict[str, dict[int, Told]] = {}
+
+    def fresh(self, candidates: Candidates, chosen: Selection, now: float) -> list[str]:
+        """Takes a pool's new set. Returns the new members that are far from all recent ones."""
+        pool, store = candidates.pool, candidates.flush().store
+        if pool not in self._by_pool:
+            self._by_pool[pool] = Cooldown(self._options)
+        fresh = self._by_pool[pool].fresh(store, chosen.ids, chosen.added, now)
+        self._save(pool, self._by_pool[pool].changed)
+        self._emptied.pop(pool, None)
+        if not chosen.ids:
+            self._emptied[pool] = now
+        # An empty pool has no time of its own, so it goes by that of the others.
+        cutoff = now - cast(float, self._options.cooldown_seconds)
+        while self._emptied and next(iter(self._emptied.values())) < cutoff:
+            self._forget(next(iter(self._emptied)))
+        return cast("list[str]", fresh)
+
+    def _forget(self, pool: str) -> None:
+        self._emptied.pop(pool, None)
+        told = self._by_pool.pop(pool).told
+        if self._journal is not None:
+            self._journal.update(dict.fromkeys((TOLD, pool, number) for number in told))
+
+    def _save(self, pool: str, numbers: list[int]) -> None:
+        for number in numbers if self._journal is not None else ():
+            one = self._by_pool[pool].told.get(number)
+            record = one and ToldRecord(str(one.id), len(one.point), one.point.tobytes(), one.until)
+            cast(Journal, self._journal)[TOLD, pool, number] = record
+
+    def load(self, pool: str, number: int, values: Values | None) -> None:
+        told = self._loaded.setdefault(pool, {})
+        told.pop(number, None)
+        if values:
+            id, dimension, point, until = ToldRecord(*values)
+            told[number] = Told(id, to_row(point, dimension), until)
+
+    def resume(self) -> None:
+        loaded, self._loaded = {pool: told for pool, told in self._loaded.items() if told}, {}
+        ends = {pool: max(one.until for one in told.values()) for pool, told in loaded.items()}
+        for pool in sorted(ends, key=ends.__getitem__):
+            self._by_pool[pool] = Cooldown(self._options, loaded[pool])
+            if not self._options.cooldown:
+                self._forget(pool)
+            elif ends[pool] < math.inf:
+                self._emptied[pool] = ends[pool]
