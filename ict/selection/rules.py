@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ict.selection.caps import CAP
-from ict.selection.search import improve
+from ict.selection.search import approach
 from ict.selection.table import PINS, Table, diversity, extend
 from ict.space.arrays import Ints
 from ict.space.compiler import inner_kernel, kernel, unchecked
@@ -116,7 +116,7 @@ def greedy_within(
         spread = diversity(table, picks)
     searched = (capped and spread < _FREE * bar) or _NEAR * rules.floor <= spread < rules.floor
     if searched:
-        picks = improve(table, picks, 10 * k, seed)
+        picks = approach(table, picks, max(bar if capped else 0, rules.floor), 2 * k + 20, seed)
         spread = diversity(table, picks)
     if spread < rules.floor:
         return filled(table, rules, first, k), rules.floor

@@ -178,3 +178,21 @@ def improve(table: Table, start: Ints, moves: int, seed: int) -> Ints:
         best = trial.copy()
         left -= len(start) // 4 + 1
     return best
+
+
+@kernel
+def approach(table: Table, start: Ints, target: float, moves: int, seed: int) -> Ints:
+    """A set above `target`, or else the best that bisection finds. It has `moves` for each try."""
+    count = table.counts[0]
+    search, free = new_search(count, seed), np.zeros(count, np.int64)
+    best, trial, threshold = start, start.copy(), target
+    for _ in range(6):
+        forget_weights(search)
+        if repair(table, search, trial, threshold, min(moves, _WORK // (6 * count)), free):
+            best = trial.copy()
+        else:
+            target = threshold
+        threshold = (diversity(table, best) + target) / 2
+        if threshold >= target:
+            break
+    return best

@@ -32,9 +32,8 @@ def best_set(metric: Metric, vectors: Vectors, whole: Table, greedy: Ints, seed:
         extra = _of_each_group(metric, vectors, groups, k, len(spread))
         spread = np.concatenate([spread, np.setdiff1d(extra, spread)])
     coarse, found = part_of(whole, spread), []
-    for start in range(
-        int(np.clip(_WORK / (k * len(vectors) * (vectors.shape[1] + 16)), 1, _STARTS))
-    ):
+    starts = min(_WORK / (k * len(vectors) * (vectors.shape[1] + 16)), _STARTS)
+    for start in range(max(int(starts) // (2 if capped else 1), 1)):  # caps double the candidates
         first = np.arange(pins) if pins else np.array([start % k if capped else start])
         first = extend(coarse, first, k, -np.inf, np.inf)[0]
         members = spread[improve(coarse, first, 5000, seed + start)]
