@@ -12,6 +12,7 @@ from stream.commands.evaluate import evaluate
 from stream.commands.produce import produce
 from stream.commands.replay import replay
 from stream.commands.select import select
+from stream.commands.serve import serve
 from stream.commands.watch import watch
 from stream.commands.worker import worker
 
@@ -29,7 +30,7 @@ def ict() -> None:
     """
 
 
-for command in (demo, worker, produce, watch, replay, evaluate, select):
+for command in (demo, worker, produce, watch, serve, replay, evaluate, select):
     ict.add_command(command)
 
 
