@@ -1,5 +1,7 @@
 # docker compose -f deploy/compose.yaml up --build -d
 # docker compose -f deploy/compose.yaml run --rm watch
+# The live page is at http://127.0.0.1:8000. Give any user name, and this as the password:
+# docker compose -f deploy/compose.yaml exec serve cat /tmp/token
 name: ict-stream
 
 x-ict: &ict
@@ -47,10 +49,23 @@ services:
     restart: unless-stopped
     read_only: true
     stop_grace_period: 15s
-    healthcheck:
+    healthcheck: &ready
       test: [CMD, python, -c, "import urllib.request as u; u.urlopen('http://127.0.0.1:8080/readyz')"]
       interval: 5s
       start_period: 60s
+
+  serve:  # in a container it listens beyond loopback, so it makes itself a token
+    <<: *ict
+    entrypoint:
+      - sh
+      - -c
+      - python -c 'import secrets; print(secrets.token_urlsafe())' >/tmp/token &&
+        exec ict serve --token-file /tmp/token
+    ports: ["127.0.0.1:8000:8080"]
+    restart: unless-stopped
+    read_only: true
+    tmpfs: [/tmp]
+    healthcheck: *ready
 
   feed:
     <<: *ict

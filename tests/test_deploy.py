@@ -8,12 +8,15 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from contextlib import closing
+from http.client import HTTPConnection
 from pathlib import Path
 
 import kubernetes_validate
 import pytest
 import yaml
 
+from benchmarks.harness.brokers import _free_ports
 from benchmarks.harness.deployment import add
 from benchmarks.harness.processes import ROOT, Probed, environment, free_port, until
 from stream.commands.main import ict as cli
@@ -49,6 +52,7 @@ def test_the_manifests_agree_with_each_other_and_the_image():
     image, lag = dict(DOCKERFILE), kinds["ScaledObject"]["spec"]["triggers"][0]["metadata"]
     assert pod["containers"][0]["ports"][0]["containerPort"] == int(image["EXPOSE"])
     assert f"ICT_HTTP_PORT={image['EXPOSE']}" in image["ENV"]
+    assert COMPOSE["serve"]["ports"] == [f"127.0.0.1:8000:{image['EXPOSE']}"]
     assert pod["securityContext"]["runAsUser"] == int(image["USER"]) > 0
     assert (lag["consumerGroup"], lag["topic"]) == (settings["ICT_GROUP"], settings["ICT_TOPICS"])
     assert lag["bootstrapServers"] == settings["ICT_BOOTSTRAP"]
@@ -79,7 +83,7 @@ def test_the_dockerfile_passes_hadolint():
 def test_honcho_starts_the_procfile_and_every_route_answers(group):
     group.create(1)
     group.send([add("a", [0])])
-    port, programs = free_port(), Path(sys.executable).parent
+    port, programs = _free_ports(101), Path(sys.executable).parent
     path = f"{programs}{os.pathsep}{os.environ['PATH']}"
     env = environment(**variables(group), PORT=str(port), PATH=path)
     with subprocess.Popen([programs / "honcho", "start"], cwd=ROOT, env=env) as honcho:
@@ -90,6 +94,8 @@ def test_honcho_starts_the_procfile_and_every_route_answers(group):
             assert set(routes) == {"/healthz", "/readyz", "/metrics"}
             for route in routes:
                 until(lambda route=route: Probed(port).get(route)[0] == 200, route)
+            page = Probed(port + 100)  # honcho gives each process the next hundred
+            until(lambda: '"id":"a"' in page.get("/pools/default")[1], "the set")
         finally:
             honcho.terminate()
 
@@ -151,16 +157,29 @@ def test_the_compose_services_run_in_the_image_as_its_user(image, group):
     feeding = [part.replace("/feed.py", script) for part in COMPOSE["feed"]["entrypoint"]]
     feed = container(image, feeding, settings)
     worker = container(image, entry + json.loads(dict(DOCKERFILE)["CMD"]), settings)
+    page, scratch = free_port(), image / "tmp"
+    scratch.mkdir()
+    scratch.chmod(0o777)
+    serving = [part.replace("/tmp", str(scratch)) for part in COMPOSE["serve"]["entrypoint"]]
+    server = container(image, serving, settings | {"ICT_HTTP_PORT": str(page)})
     try:
         until(lambda: Probed(port).metric("ict_items") > 50, "the feed")
         os.killpg(feed.pid, 9)
         assert len(group.members()) == 8
         check = [p.replace("8080", str(port)) for p in COMPOSE["worker"]["healthcheck"]["test"][1:]]
         assert container(image, check, settings).wait(60) == 0
-        worker.terminate()
-        assert worker.wait(10) == 0
+        until(lambda: Probed(page).get("/readyz")[0] == 200, "the page")
+        assert Probed(page).get("/")[0] == 401
+        token = {"Authorization": f"Bearer {(scratch / 'token').read_text().strip()}"}
+        for path in ("/", "/page.js", "/page.css", "/pools/default"):  # the files are installed
+            with closing(HTTPConnection("127.0.0.1", page)) as client:
+                client.request("GET", path, headers=token)
+                assert client.getresponse().status == 200
+        for process in (worker, server):
+            process.terminate()
+            assert process.wait(10) == 0
     finally:
-        for process in (feed, worker):
+        for process in (feed, worker, server):
             if process.poll() is None:
                 os.killpg(process.pid, 9)
 
