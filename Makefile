@@ -4,15 +4,19 @@ PYTHON ?= python3
 BIN := .venv/bin
 DATA_OPTION := $(if $(DATA),--data $(DATA))
 
-.PHONY: demo test lint kafka bench paper chaos
+.PHONY: demo test tools lint kafka bench paper chaos
 
 demo: .venv/.demo
 	$(BIN)/ict demo
 
-test: .venv/.test
-	deploy/kafka/jars --install
+test: .venv/.test tools
 	$(BIN)/python -m compileall -q ict connectors stream
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 3 --dist loadgroup $(ARGS)
+
+# What the tests need besides Python. One after the other, since both may call apt-get.
+tools:
+	deploy/kafka/jars --install
+	tests/stream/web/chromium
 
 lint: .venv/.test
 	$(BIN)/ruff check .
