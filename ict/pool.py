@@ -7,7 +7,6 @@ from operator import is_
 import numpy as np
 
 from ict.options import Options
-from ict.selection.popular import sample_size
 from ict.space.arrays import NO_SLOTS, Floats, Id, Ints, Vectors, grown
 from ict.space.metrics import LOW_DIMENSION
 from ict.tree.groups import GroupSpreads
@@ -29,7 +28,7 @@ class Pool:
         self._k, self._scored, self._capped = options.k, options.relevance > 0, bool(options.caps)
         self._sources: list[Sample | Outermost | TopScored | GroupSpreads] = []
         if options.strategy == "popular":
-            self._sources.append(Sample(self.store, -(-sample_size(options.k) // options.parts)))
+            self._sources.append(Sample(self.store, options.k, options.parts))
         if wide and options.metric.euclidean and options.nodes and options.strategy == "stable":
             self._sources.append(Outermost(self.tree, options.nodes // 2))
         if self._scored:

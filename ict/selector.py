@@ -68,7 +68,7 @@ class Selector:
         self._basis: object = None  # what else the last selection rested on, if it kept its members
         self._measured: object = None  # and what its figures did, under `popular`
         self._figures: _Figures = None, None, None
-        self._similar: tuple[list[int], float] = [], 0.0  # in the order of the announced names
+        self._similar: tuple[list[int], float] = [], 0.0  # with the radius
 
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_table": None}
@@ -91,7 +91,8 @@ class Selector:
         """
         store, options = tree.store, self._options
         if not tree.count:
-            self.plain, self._similar, self._basis, self._measured = [], ([], 0.0), None, None
+            self.plain, self._similar = [], ([], 0.0)
+            self.drop_caches()
             return self._announce([], None, None, None)
         held = self._find_plain(store)
         if self._table and self._table.space is not store.space:
@@ -134,7 +135,8 @@ class Selector:
             impose(table, rules, pins)
             plain = self._within(table, rules, held[:kept], plain, bar, reach)
             spread = diversity(table, plain)
-            self._rename(store, table.candidates["slot"][plain])
+            if (names := store.name(table.candidates["slot"][plain])) != self.plain:
+                self.plain = names
         elif steady and kept == len(self.plain) == k and spread >= self._eased(bar, k):
             plain = held[:k]
         else:
@@ -176,15 +178,17 @@ class Selector:
             more = admitted(rules, held[:pins], np.concatenate([slots, tree.nodes[::-1], rest]), k)
             if len(more) > len(slots):
                 slots, similar = popular.choose(rules, items, more, pins, others)
-        self._rename(store, slots)
+        ages = store.ages[slots].tobytes()
+        if ages != self._found[3] or len(slots) != len(self.plain):
+            self.plain = store.name(slots)
         names = self.plain
         if options.relevance and len(slots) > pins:
             slots, similar = popular.trade(
                 rules, items.size, store.scores, options.relevance, scored
             )
-            names = store.name(slots)
+            names, ages = store.name(slots), store.ages[slots].tobytes()
         self._similar = similar.tolist(), store.metric.to_user(popular.radius)
-        measured = tree.changes, reach, store.ages[slots].tobytes()
+        measured = tree.changes, reach, ages
         if measured == self._measured and self._table:
             return self._announce(names, *self._figures)
         count, self._measured = len(slots), measured
@@ -223,10 +227,6 @@ class Selector:
         metric, safely = store.metric, 1 + store.rounding
         bound = upper_bound(metric, k, (radii[0] + reach) * safely, (radii[1] + reach) * safely)
         return metric.to_user(spread), metric.to_user(max(bound, spread))
-
-    def _rename(self, store: Store, slots: Ints) -> None:
-        if (names := store.name(slots)) != self.plain:
-            self.plain = names
 
     def _within(
         self, table: Table, rules: Rules, members: Ints, free: Ints, bar: float, reach: float
@@ -287,11 +287,10 @@ class Selector:
             self._announced, old, new = names, set(before), set(names)
             added = [id for id in names if id not in old]
             removed = [id for id in before if id not in new]
-            self.members = [id for id in before if id in new] + added
+            self.members = names if self.popular else [id for id in before if id in new] + added
         if not self.popular:
             return Selection(list(self.members), spread, bound, level, added, removed)
-        counts, radius = dict(zip(names, self._similar[0], strict=True)), self._similar[1]
-        similar = [counts[id] for id in self.members]
+        similar, radius = list(self._similar[0]), self._similar[1]
         return Selection(list(self.members), spread, bound, level, added, removed, similar, radius)
 
 

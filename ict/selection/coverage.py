@@ -9,6 +9,7 @@ its best member. Worths are whole numbers, so their sums do not depend on the or
     gains    by seat and column: what the column would save of that member's worth if it went;
              and in the last row, what the column would add to the set
     seats    the column of each, or -1
+    counts   by seat: the rows whose best member it has; and last, the rows that have none
     squares  by column: the sum of its squared distances
 
 Rows and columns have the slot, age and point of their item, and the age -1 if they are free.
@@ -43,14 +44,17 @@ class Coverage(NamedTuple):
     apart: Annotated[Any, types.float32[:, ::1]]
     gains: Annotated[Any, types.int64[:, ::1]]
     seats: Ints
+    counts: Ints
     squares: Floats
     radius: float
 
 
 def new_coverage(space: Space, seats: int, radius: float) -> Coverage:
     none, apart = np.empty(0, _ENTRY), np.empty((0, 0), np.float32)
-    sums = np.empty((seats + 1, 0), np.int64), np.full(seats, -1), np.empty(0)
-    return Coverage(space, none, none, apart, *sums, radius)
+    gains, counts = np.empty((seats + 1, 0), np.int64), np.zeros(seats + 1, np.int64)
+    return Coverage(
+        space, none, none, apart, gains, np.full(seats, -1), counts, np.empty(0), radius
+    )
 
 
 def enlarged(cover: Coverage, rows: int, columns: int) -> Coverage:
@@ -61,13 +65,13 @@ def enlarged(cover: Coverage, rows: int, columns: int) -> Coverage:
     apart, gains = np.zeros((rows, columns), np.float32), np.zeros((len(cover.gains), columns), int)
     apart[:high, :wide], gains[:, :wide] = cover.apart, cover.gains
     entries = grown(cover.rows, rows, free), grown(cover.columns, columns, free)
-    sums = gains, cover.seats, grown(cover.squares, columns, 0)
+    sums = gains, cover.seats, cover.counts, grown(cover.squares, columns, 0)
     return Coverage(cover.space, entries[0], entries[1], apart, *sums, cover.radius)
 
 
 def branch(cover: Coverage) -> Coverage:
     """A copy whose members can change."""
-    names = "rows", "columns", "gains", "seats", "squares"
+    names = "rows", "columns", "gains", "seats", "counts", "squares"
     return cover._replace(**{name: getattr(cover, name).copy() for name in names})
 
 
@@ -82,6 +86,7 @@ def _tally(cover: Coverage, row: int, sign: int, only: Ints) -> None:
     own = cover.rows[row]
     best, second, cells = own.best, own.second, cover.apart[row]
     added, saved = cover.gains[-1], cover.gains[max(own.seat, 0)]
+    cover.counts[own.seat] += 0 if len(only) else sign
     for at in range(len(only) or len(cells)):
         column = only[at] if len(only) else at
         apart = np.float64(cells[column])
@@ -110,10 +115,10 @@ def _enter(cover: Coverage, row: int) -> None:
 
 @lean_kernel
 def recount(cover: Coverage) -> None:
-    for column in range(len(cover.columns)):
-        cover.squares[column] = 0
-        for seat in range(len(cover.gains)):
-            cover.gains[seat, column] = 0
+    for seat in range(len(cover.gains)):
+        cover.counts[seat] = 0
+        for column in range(len(cover.columns)):
+            cover.gains[seat, column] = cover.squares[column] = 0
     for row in range(len(cover.rows)):
         if cover.rows[row].age >= 0:
             _enter(cover, row)
@@ -211,16 +216,17 @@ def follow(
             take_seat(cover, seat, -1)
 
     wave = -1
+    new_rows, new_columns, high, found = scratch, scratch[len(offers) :], 0, 0
     for slot in offers:
-        wave = max(wave, ages[slot]) if ranks[slot] >= bars[2] else wave
-    new_rows, new_columns, high, wide = scratch, scratch[len(offers) :], 0, 0
-    for at in range(len(wanted) + len(offers)):
-        slot = wanted[at] if at < len(wanted) else offers[at - len(wanted)]
-        sampled = at >= len(wanted) and ranks[slot] >= bars[0]
-        if sampled and not _keep(rows, row_of[slot], ages[slot]):
+        if ranks[slot] >= bars[0] and not _keep(rows, row_of[slot], ages[slot]):
             new_rows[high], high = slot, high + 1
-        challenger = at < len(wanted) or (ranks[slot] >= bars[1] and ages[slot] <= wave)
-        if challenger and not _keep(columns, column_of[slot], ages[slot]):
+        if ranks[slot] >= bars[1]:
+            new_columns[found], found = slot, found + 1
+            wave = max(wave, ages[slot]) if ranks[slot] >= bars[2] else wave
+    wide = 0
+    for at in range(found + len(wanted)):
+        slot = new_columns[at] if at < found else wanted[at - found]
+        if (at >= found or ages[slot] <= wave) and not _keep(columns, column_of[slot], ages[slot]):
             new_columns[wide], wide = slot, wide + 1
     _sweep(cover)
     if not _insert(rows, row_of, new_rows[:high], points, ages):
@@ -244,8 +250,8 @@ def follow(
 def mean_square(cover: Coverage) -> float:
     """Of the distances between rows and columns."""
     total, rows, columns = 0.0, 0, 0
-    for row in range(len(cover.rows)):
-        rows += cover.rows[row].age >= 0
+    for count in cover.counts:
+        rows += count
     for column in range(len(cover.columns)):
         if cover.columns[column].age >= 0:
             total, columns = total + cover.squares[column], columns + 1
@@ -253,17 +259,22 @@ def mean_square(cover: Coverage) -> float:
 
 
 @kernel
-def count_similar(cover: Coverage, places: Places, size: int) -> Ints:
-    """By seat: the items of a pool of this size, other than members, that count that member."""
-    counts, others = np.zeros(len(cover.seats) + 1, np.int64), 0
-    for own in cover.rows:
-        others += own.age >= 0
-        counts[own.seat + 1] += own.age >= 0
+def members_of(cover: Coverage, places: Places, size: int) -> tuple[Ints, Ints]:
+    """Their slots, oldest first; and for each, how many others it has in a pool of this size."""
+    counts, order, taken, others = cover.counts.copy(), cover.seats.copy(), 0, 0
     for column in cover.seats:
         if column >= 0:
-            own, size = cover.rows[places[0, cover.columns[column].slot]], size - 1
-            if own.age == cover.columns[column].age:
-                others, counts[own.seat + 1] = others - 1, counts[own.seat + 1] - 1
-    for seat in range(len(counts)):
-        counts[seat] = (counts[seat] * max(size, others) + others // 2) // max(others, 1)
-    return counts[1:]
+            own, at = cover.columns[column], taken
+            row = cover.rows[places[0, own.slot]]
+            counts[row.seat] -= row.age == own.age
+            while at and cover.columns[order[at - 1]].age > own.age:
+                order[at], at = order[at - 1], at - 1
+            order[at], taken = column, taken + 1
+    for count in counts:
+        others += count
+    slots, similar = np.empty(taken, np.int64), np.empty(taken, np.int64)
+    for at in range(taken):
+        own = cover.columns[order[at]]
+        scaled = counts[own.seat] * max(size - taken, others)
+        slots[at], similar[at] = own.slot, (scaled + others // 2) // max(others, 1)
+    return slots, similar

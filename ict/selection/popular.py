@@ -39,9 +39,13 @@ def challengers(k: int) -> int:
     return max(192, 3 * k)
 
 
-def sample_size(k: int) -> int:
-    """Enough that a member's count is off by less than a tenth, within 64 MB of distances."""
-    return max(challengers(k), min(max(2560, 128 * k), 2**24 // challengers(k)))
+def sample_size(k: int, size: int) -> int:
+    """Enough that a member's count is off by less than a tenth, within 64 MB of distances.
+
+    A smaller pool needs a smaller sample for the same error.
+    """
+    most = max(challengers(k), min(max(2560, 128 * k), 2**24 // challengers(k)))
+    return min(most, most * size // (most + size) + challengers(k))
 
 
 class Popular:
@@ -60,7 +64,8 @@ class Popular:
         self, rules: Rules, items: Items, members: Ints, pins: int, others: Ints = NO_SLOTS
     ) -> tuple[Ints, Ints]:
         """The slots of the set that `members` lead to, and their counts. `others` challenge too."""
-        cover = self._follow(rules, items, np.concatenate([members, others]), len(members), pins)
+        wanted = np.concatenate([members, others]) if len(others) else members
+        cover = self._follow(rules, items, wanted, len(members), pins)
         for _ in range(3):  # the first sums may have lost their precision to an outlier
             radius = math.sqrt(_REACH * unchecked(coverage.mean_square)(cover))
             if abs(radius - self.radius) <= _DRIFT * radius:
@@ -68,8 +73,8 @@ class Popular:
             self.radius = float(np.float32(radius))
             self._cover = cover = cover._replace(radius=self.radius)
             coverage.recount(cover)
-        hurdle = 0.0 if self._static else _HURDLE
-        return self._result(cover, unchecked(_settle)(cover, rules, hurdle), items.size)
+        unchecked(_settle)(cover, rules, 0.0 if self._static else _HURDLE)
+        return unchecked(coverage.members_of)(cover, self._places, items.size)
 
     def trade(
         self, rules: Rules, size: int, scores: Floats, relevance: float, members: Ints
@@ -95,7 +100,7 @@ class Popular:
             _climb(cover := coverage.branch(plain), rules, scored, floor, reserve)
         totals = [np.sort(scored[one.seats[one.seats >= 0]]).sum() for one in (cover, plain)]
         cover = cover if totals[0] > totals[1] else plain
-        return self._result(cover, _members(cover), size)
+        return coverage.members_of(cover, self._places, size)
 
     def _follow(
         self, rules: Rules, items: Items, wanted: Ints, members: int, pins: int
@@ -106,7 +111,7 @@ class Popular:
         if not len(self._bars):
             count = challengers(self._k)
             waves = math.inf if self._static or self.size <= _CACHED else count / _WAVE
-            self._bars = 1 - np.array([sample_size(self._k), count, waves]) / self.size
+            self._bars = 1 - np.array([sample_size(self._k, self.size), count, waves]) / self.size
         bars, seats, cover = self._bars, max(min(self._k, size), pins), self._cover
         if self._places.shape[1] < len(ages):
             self._places = np.pad(self._places, [(0, 0), (0, len(ages) - self._places.shape[1])])
@@ -120,13 +125,6 @@ class Popular:
             cover = coverage.enlarged(cover, rows, min(columns + len(wanted), len(ages)))
         self._cover = cover
         return cover
-
-    def _result(self, cover: Coverage, slots: Ints, size: int) -> tuple[Ints, Ints]:
-        """Oldest first, since the order of the seats does not survive a restart."""
-        counts = unchecked(coverage.count_similar)(cover, self._places, size)
-        order = cover.columns["age"][cover.seats].argsort()
-        order = order[slots[order] >= 0]
-        return slots[order], counts[order]
 
 
 def _total(cover: Coverage) -> float:
@@ -194,7 +192,7 @@ def _best(cover: Coverage, rules: Rules, merits: Matrix) -> tuple[int, int]:
 
 
 @kernel
-def _settle(cover: Coverage, rules: Rules, hurdle: float) -> Ints:
+def _settle(cover: Coverage, rules: Rules, hurdle: float) -> None:
     """Fills the vacancies, and then swaps. A member that is new anyway may be swapped for free."""
     seats = cover.seats
     for _ in range(5 * len(seats) + 20):
@@ -213,4 +211,3 @@ def _settle(cover: Coverage, rules: Rules, hurdle: float) -> Ints:
         if seat < 0:
             break
         take_seat(cover, seat, column)
-    return _members(cover)

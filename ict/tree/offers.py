@@ -8,6 +8,7 @@ from typing import Annotated, Any
 import numpy as np
 from numba import types
 
+from ict.selection.popular import sample_size
 from ict.space.arrays import NO_SLOTS, Floats, Ints, grown, set_state
 from ict.space.compiler import lean_kernel, unchecked
 from ict.space.distances import Space, distance, distances, nearest
@@ -25,19 +26,19 @@ class Top:
     __setstate__ = set_state
 
     def __init__(self, store: Store, count: int, most: int) -> None:
-        self._store, self._count, self._most = store, count, most
+        self._store, self.count, self.most = store, count, most
         self._slots = self._ages = NO_SLOTS
         self._bar = -np.inf  # no other item has more
 
     def update(self, values: Floats, arrivals: Ints) -> Ints:
         """`values` are by slot. Of equals, the youngest win."""
-        ages, most = self._store.ages, self._most
+        ages, most = self._store.ages, self.most
         top = np.empty(len(self._slots) + len(arrivals), np.int64)
         kept = unchecked(_renew)(self._slots, self._ages, arrivals, ages, values, self._bar, top)
         top = top[:kept]
-        if self._count <= kept == len(self._slots) and ages[top[-1]] == self._ages[-1]:
+        if self.count <= kept == len(self._slots) and ages[top[-1]] == self._ages[-1]:
             return self._slots  # nothing went, and nothing came
-        if kept < self._count and kept < len(self._store):
+        if kept < self.count and kept < len(self._store):
             top, self._bar = np.flatnonzero(ages >= 0), -np.inf
         if len(top) > most + most // 16:
             self._bar = float(np.partition(values[top], -most)[-most])
@@ -65,15 +66,18 @@ def _renew(
 class Sample:
     """The items whose ids have the highest ranks."""
 
-    def __init__(self, store: Store, count: int) -> None:
-        self._store, self._seen = store, 0
-        self.top = Top(store, count, count + count // 8 + 16)
+    def __init__(self, store: Store, k: int, parts: int) -> None:
+        """`parts` such stores make up the pool."""
+        self._store, self._k, self._parts, self._seen = store, k, parts, 0
+        self.top = Top(store, 0, 0)
 
     def slots(self) -> Ints:
         store = self._store
         arrivals, self._seen = store.since(self._seen), store.clock
         store.ranks = grown(store.ranks, len(store.ages), 0)
         store.ranks[arrivals] = [*map(rank, store.name(arrivals))]
+        self.top.count = count = sample_size(self._k, self._parts * len(store)) // self._parts + 1
+        self.top.most = count + count // 8 + 16
         return self.top.update(store.ranks, arrivals)
 
 

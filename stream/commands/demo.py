@@ -20,7 +20,7 @@ from stream.commands.shared.page import page_options, serve_page
 _LIVE, _STEP = 15_000, 500  # cities
 
 # For the live page.
-_STRATEGY = "stable"
+_STRATEGY = "popular"
 _WINDOW = 60  # seconds
 _RATE = 100  # cities a second, on average
 

@@ -17,10 +17,12 @@ from stream.commands.shared.connection import (
 )
 from stream.commands.shared.engine import (
     BUDGET,
+    COOLDOWN,
     EVERY,
     METRIC,
     ONLY_CHANGES,
     RELEVANCE,
+    RULES,
     SEED,
     STRATEGIES,
     TOLERANCE,
@@ -62,13 +64,13 @@ def _time(context: click.Context, parameter: click.Parameter, text: str | None) 
 @group(
     _several("--k", "Sizes of the set.", COUNT, "10"),
     METRIC,
-    _several("--strategy", "To compare.", click.Choice(STRATEGIES), "stable,inherit"),
+    _several("--strategy", "To compare.", click.Choice(STRATEGIES), "stable,inherit,popular"),
     _several("--base", "Ratios between the tree's layers.", click.FLOAT, "2"),
     _several("--shards", "Numbers of shards.", COUNT, "1"),
-    *(BUDGET, TOLERANCE, RELEVANCE, WINDOW, SEED),
+    *(BUDGET, TOLERANCE, RELEVANCE, WINDOW, RULES, COOLDOWN, SEED),
     *(EVERY, ONLY_CHANGES),
 )
-@option("--label-field", "Count the distinct values of this field in a set.", metavar="NAME")
+@option("--label-field", "With a story or topic, for coverage and repeats.", metavar="NAME")
 @option("--json", "Print JSON in place of the table.", is_flag=True)
 @option("--report", "Also write an HTML page; needs the report extra.", type=OutputFile())
 @file_options
@@ -98,6 +100,9 @@ def evaluate(file: str | None, topic: str | None, report: Path | None, **values:
         raise click.UsageError("--text-field is for a file; `ict produce` embeds text for a topic")
     if report:
         require_extra("report", "matplotlib")
+    chosen = click.get_current_context().get_parameter_source("strategy")
+    if chosen == click.core.ParameterSource.DEFAULT and (values["cap"] or values["min_distance"]):
+        values["strategy"].remove("inherit")  # which keeps no rules
     names = ("k", "strategy", "base", "shards")
     variants = (dict(zip(names, one, strict=True)) for one in product(*(values[n] for n in names)))
     settings = [(to_options(values | variant), variant["shards"]) for variant in variants]
@@ -117,6 +122,7 @@ def evaluate(file: str | None, topic: str | None, report: Path | None, **values:
         sys.stdout.buffer.write(to_json(outcome) + b"\n")
     else:
         print_rows(rows(outcome["results"]))
+        click.echo("".join(f"\n{verdict}" for verdict in outcome["verdicts"]))
     if report:
         name = "standard input" if file == "-" else Path(file or str(topic)).name
         report.write_text(page(name, outcome), encoding="utf-8")

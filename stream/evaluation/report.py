@@ -1,6 +1,7 @@
 """An evaluation as a table, and as one self-contained page. Users' text is always escaped."""
 
 import io
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from html import escape
 from itertools import groupby, islice
@@ -22,8 +23,18 @@ _COLUMNS = {
     "new_members": "new members",
     "notifications": "notified",
     "microseconds_per_event": "µs an event",
+    "fresh": "fresh",
     "labels": "labels",
+    "label_coverage": "coverage",
+    "repeats": "repeats",
 }
+_OPTIONAL = "fresh", "labels", "label_coverage", "repeats"
+_PRIZES = (  # the figure, whether more is better, and what the best setting did
+    ("label_coverage", True, "covered the largest labels best"),
+    ("diversity", True, "kept its members farthest apart"),
+    ("new_members", False, "had the fewest new members"),
+    ("repeats", False, "repeated the fewest labels"),
+)
 _POOLS = 20  # whose final sets a page shows
 _BASELINES = {"GMM": ("black", "-"), "random": ("0.55", "--"), "newest": ("0.75", "-")}
 _PAGE = """<!doctype html>
@@ -40,10 +51,12 @@ svg {{ max-width: 100%; height: auto }}
 summary {{ cursor: pointer; font-weight: 600 }}
 </style>
 <h1>Evaluation of {source}</h1>
+<p><strong>{verdict}</strong></p>
 <p>{events:,} events, with a refresh after every {every:,}. <i>Diversity</i> is the smallest
 distance within a set, averaged over the refreshes. <i>Certified</i> is the median factor by which
-the best possible set could have beaten it.
-GMM, random and newest pick from the whole live pool at each refresh.</p>
+the best possible set could have beaten it. <i>Coverage</i> is the live items with the members'
+labels, over those with the k commonest. A <i>repeat</i> is a new member whose label was shown.
+GMM, random and newest pick from the whole live pool, and keep no rules.</p>
 <div class="figures">{table}</div>
 {sections}
 </html>
@@ -52,9 +65,25 @@ GMM, random and newest pick from the whole live pool at each refresh.</p>
 
 def rows(results: Sequence[Result]) -> list[list[str]]:
     """The header, and a row for each result."""
-    shown = [key for key in _COLUMNS if key != "labels" or any(r[key] for r in results)]
+    shown = [key for key in _COLUMNS if key not in _OPTIONAL or _has(results, key)]
     cells = [[_cell(key, result[key]) for key in shown] for result in results]
     return [[_COLUMNS[key] for key in shown], *cells]
+
+
+def verdicts(results: Sequence[Result]) -> list[str]:
+    """For each k, a sentence on which of the settings did best at what."""
+    sentences = []
+    for k, group in groupby(results, lambda result: result["k"]):
+        ours, prizes = [one for one in group if one["shards"]], defaultdict(list)
+        for key, more, deed in _PRIZES:
+            values = [one[key] for one in ours]
+            if None not in values and len(set(values)) > 1:
+                best = ours[values.index(max(values) if more else min(values))]
+                prizes[_short_name(best, ours)].append(f"{deed} ({_cell(key, best[key])})")
+        if prizes:
+            deeds = (f"{name} {' and '.join(won)}" for name, won in prizes.items())
+            sentences.append(f"With k = {k}, {'; '.join(deeds)}.")
+    return sentences
 
 
 def page(source: str, evaluation: dict[str, Any]) -> str:
@@ -64,13 +93,17 @@ def page(source: str, evaluation: dict[str, Any]) -> str:
         sections += [f"<h2>k = {k}</h2>", _plot(results), "<h3>Final sets</h3>"]
         sections += [_final(result, result is results[0]) for result in results]
     table = _table(rows(evaluation["results"]))
-    return _PAGE.format(
-        source=_text(source), table=table, sections="\n".join(sections), **evaluation
-    )
+    verdict = _text(" ".join(evaluation["verdicts"]))
+    parts = {"table": table, "sections": "\n".join(sections), "verdict": verdict}
+    return _PAGE.format(source=_text(source), **parts, **evaluation)
+
+
+def _has(results: Sequence[Result], key: str) -> bool:
+    return any(result[key] is not None for result in results)
 
 
 def _cell(key: str, value: Any) -> str:
-    if value is not None and key in ("over_gmm", "certified_ratio"):
+    if value is not None and key in ("over_gmm", "certified_ratio", "label_coverage"):
         return f"{value:.3f}"
     return value if key == "strategy" else f"{value:,}" if type(value) is int else figure(value)
 
@@ -80,6 +113,13 @@ def _name(result: Result) -> str:
         return str(result["strategy"])
     shards = f"{result['shards']} shard{'s' * (result['shards'] > 1)}"
     return f"{result['strategy']}, base {result['base']:g}, {shards}"
+
+
+def _short_name(result: Result, among: Sequence[Result]) -> str:
+    """With only the settings that vary."""
+    varied = [key for key in ("base", "shards") if len({one[key] for one in among}) > 1]
+    settings = " and ".join(f"--{key} {result[key]:g}" for key in varied)
+    return f"{result['strategy']} with {settings}" if varied else str(result["strategy"])
 
 
 def _text(text: str) -> str:

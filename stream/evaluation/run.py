@@ -1,6 +1,7 @@
 """Runs every setting and baseline in step, so that the log is read once, as a stream."""
 
 import time
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -9,7 +10,9 @@ from connectors.messages.event import Event, InputError
 from ict.engine import Metric, Options, Vectors, addresses, separation
 from stream.core.pipeline import Pipeline
 from stream.core.replay import Log, Refuse, batches
+from stream.core.shard_pool import Item, ShardPool
 from stream.evaluation import baselines
+from stream.evaluation.report import verdicts
 from stream.evaluation.score import Chosen, Score, label_of
 
 VERSION = 1
@@ -27,22 +30,26 @@ class Evaluation:
         self._options, self._label = settings[0][0], label
         self._ours = [
             (
-                Score(options.strategy, options.k, options.base, shards),
+                Score(options.strategy, options.k, label, options.base, shards),
                 Pipeline(options, shards, only_changes),
             )
             for options, shards in settings
         ]
         sizes = dict.fromkeys(options.k for options, _ in settings)
-        self._baselines = [Score(name, k) for k in sizes for name in baselines.NAMES]
+        self._baselines = [Score(name, k, label) for k in sizes for name in baselines.NAMES]
         self._scores = [score for score, _ in self._ours] + self._baselines
-        # Holds the live items for the baselines.
-        plain = replace(self._options, k=1, strategy="basic", relevance=0.0)
-        self._live = Pipeline(plain, notice=notice)
-        self._events = 0
+        self._notice = self._ours[0][1].notice = notice
+        first = self._options  # the last pipeline holds the live items for the baselines
+        self._live = Pipeline(
+            Options(1, first.metric, budget=8, window=first.window, dimension=first.dimension)
+        )
+        self._labels: dict[str, dict[Item, bytes | None]] = {}  # by pool
+        self._events, self._pinned = 0, False
 
     def run(self, log: Log, every: int, refuse: Refuse) -> dict[str, Any]:
-        labelled = not self._label
-        for places, events, ahead in batches(log, every, self._live):
+        for places, events, ahead in batches(log, every, self._ours[0][1]):
+            if not self._pinned and any(event.op == "pin" for event in events):
+                self._mention_pins()
             for place, error in self._live.apply(events, places):
                 refuse(place, error)
             for score, pipeline in self._ours:
@@ -50,18 +57,26 @@ class Evaluation:
                 pipeline.apply(events, places)
                 score.seconds += time.perf_counter() - began
             self._events += len(events)
-            labelled = labelled or any(label_of(e.data, self._label or "") for e in events)
-            if not labelled and any(event.op == "add" for event in events):
-                raise InputError(f"{places[0]}: no field {self._label!r} for --label-field")
             if ahead:
                 self._refresh(refuse, ahead())
         if not self._events:
             raise InputError("there are no events to evaluate")
         self._refresh(refuse, [], final=True)
+        if self._label and not any(score.labels for score in self._scores):
+            raise InputError(f"no field {self._label!r} for --label-field in any item")
         greedy = {score.k: score for score in self._baselines if score.strategy == "GMM"}
         scores = sorted(self._scores, key=lambda score: score.k)
         results = [score.result(self._events, greedy[score.k]) for score in scores]
-        return {"v": VERSION, "events": self._events, "every": every, "results": results}
+        outcome = {"v": VERSION, "events": self._events, "every": every, "results": results}
+        return outcome | {"verdicts": verdicts(results)}
+
+    def _mention_pins(self) -> None:
+        self._pinned = True
+        for strategy in dict.fromkeys(score.strategy for score, _ in self._ours):
+            try:
+                replace(self._options, strategy=strategy).allow_rules("a pin")
+            except ValueError as error:
+                self._notice(f"{error}; its figures are without the pins")
 
     def _refresh(self, refuse: Refuse, ahead: Sequence[Event], final: bool = False) -> None:
         for score, pipeline in self._ours:
@@ -70,18 +85,32 @@ class Evaluation:
             pipeline.strays()
             score.seconds += time.perf_counter() - began
             for note in notifications:
-                score.publish(note.pool, Chosen(note.items, note.diversity), note.upper_bound)
+                chosen = Chosen(note.items, note.diversity)
+                score.publish(note.pool, chosen, note.upper_bound, note.fresh)
         self._live.refresh(final, ahead)
         for place, error in self._live.strays():
             refuse(place, error)
+        counts = {}
         for pool in self._live.touched:
-            self._follow(pool)
+            held = self._live.whole(pool)
+            self._follow(pool, held)
+            counts[pool] = self._count_labels(pool, held)
         for score in self._scores:
-            score.sample(self._events, self._live.touched, self._label)
+            score.sample(self._events, counts)
 
-    def _follow(self, pool: str) -> None:
+    def _count_labels(self, pool: str, held: ShardPool | None) -> Counter[bytes]:
+        known = self._labels.pop(pool, {})
+        if not held or not self._label:
+            return Counter()
+        self._labels[pool] = labels = {
+            item: known[item] if item in known else label_of(item.data, self._label)
+            for item in held.items.values()
+        }
+        return Counter(filter(None, labels.values()))
+
+    def _follow(self, pool: str, held: ShardPool | None) -> None:
         """Gives each baseline its new set of a pool."""
-        metric, seed, held = self._options.metric, self._options.seed, self._live.whole(pool)
+        metric, seed = self._options.metric, self._options.seed
         if held:
             ids, points = list(held.items), held.vectors()
         for score in self._baselines:

@@ -8,6 +8,7 @@ import pytest
 
 from benchmarks.harness.deployment import add, remove
 from benchmarks.harness.processes import ict
+from connectors.messages.times import to_seconds
 from tests.ict.reference import diversity, gmm
 
 POINTS = np.random.default_rng(0).random((300, 2))
@@ -46,6 +47,50 @@ def test_the_figures_are_those_of_a_replay_and_of_plain_baselines():
     assert 1 < found["random", 5, None, None]["labels"] <= 5
 
 
+def test_coverage_and_repeats_are_those_of_a_recount_though_the_first_rows_have_no_label():
+    random = np.random.default_rng(0)
+    stories = random.geometric(0.25, 400) % 12
+    points = np.eye(12)[stories] + random.normal(size=(400, 12)) / 30
+    rows = [
+        {"id": n, "vector": list(points[n]), "ts": n} | ({"story": int(story)} if n >= 40 else {})
+        for n, story in enumerate(stories)
+    ]
+    log = "".join(json.dumps(row) + "\n" for row in rows)
+    options = [
+        "-",
+        "--k",
+        3,
+        "--window",
+        60,
+        "--every",
+        20,
+        "--min-distance",
+        1,
+        "--cooldown",
+        "9s",
+    ]
+    outcome = json.loads(
+        ict("evaluate", *options, "--json", "--label-field", "story", input=log).stdout
+    )
+    stable, popular, *_ = outcome["results"]
+    replayed = ict("replay", *options, "--strategy", "popular", input=log).stdout
+    notes = {round(to_seconds(n["ts"])): n for n in map(json.loads, replayed.splitlines())}
+    told, repeats, coverage = set(), 0, []
+    for last in range(19, 400, 20):
+        if note := notes.get(last):
+            shown = {i["id"]: i["data"]["story"] for i in note["items"] if i["data"]}
+            repeats += sum(shown[id] in told for id in note["fresh"] if id in shown)
+            told |= set(shown.values())
+        if last >= 40:
+            counts = np.bincount(stories[max(40, last - 59) : last + 1], minlength=12)
+            coverage.append(counts[list(set(shown.values()))].sum() / np.sort(counts)[-3:].sum())
+    assert popular["label_coverage"] == pytest.approx(np.mean(coverage))
+    assert popular["repeats"] == repeats > 0
+    assert popular["new_members"] > popular["fresh"] == sum(len(n["fresh"]) for n in notes.values())
+    assert stable["label_coverage"] < popular["label_coverage"]
+    assert "popular covered the largest labels best" in outcome["verdicts"][0]
+
+
 def test_a_label_that_no_item_has_is_an_error():
     ended = ict("evaluate", "-", "--label-field", "storey", input=LOG)
     assert ended.returncode == 2 and "no field 'storey'" in ended.stderr
@@ -53,9 +98,11 @@ def test_a_label_that_no_item_has_is_an_error():
 
 def test_the_page_stands_alone_and_markup_stays_text(tmp_path):
     ended = ict("evaluate", "-", "--report", tmp_path / "out.html", input=LOG)
-    assert [line.split()[0] for line in ended.stdout.splitlines()[2:]] == [
-        *("stable", "inherit", "GMM", "random", "newest")
+    assert [line.split()[0] for line in ended.stdout.splitlines()[2:8]] == [
+        *("stable", "inherit", "popular", "GMM", "random", "newest")
     ]
+    verdict = ended.stdout.splitlines()[-1]
+    assert verdict.startswith("With k = 10, stable kept its members farthest apart")
     tags, links, texts = set(), [], []
 
     class Page(HTMLParser):
@@ -68,7 +115,8 @@ def test_the_page_stands_alone_and_markup_stays_text(tmp_path):
     Page().feed((tmp_path / "out.html").read_text())
     assert "svg" in tags and not tags & {"script", "img", "b", "link"}
     assert all(link.startswith("#") for link in links)
-    assert sum(MARKUP in text for text in texts) == 50
+    assert verdict in texts
+    assert sum(MARKUP in text for text in texts) == 60
 
 
 def test_a_range_of_a_topic_is_read_in_order_of_time_and_leaves_no_trace(group):
