@@ -17,11 +17,11 @@ from ict.selection.rules import Rules, admitted, fits
 from ict.space.arrays import NO_SLOTS, Floats, Ints, Matrix
 from ict.space.compiler import kernel, unchecked
 
-_REACH = 0.75  # the radius squared, over the mean squared distance between two items
+_REACH = 0.8  # the radius squared, over the mean squared distance between two items
 _DRIFT = 0.03  # by which the radius may be off before it is set anew
 _RESIZE = 0.1  # and likewise the pool's size, which sets the share of it that is sampled
 _CACHED, _WAVE = 512, 8  # beyond so many items, challengers are admitted so many at a time
-_HURDLE = 0.3  # what a swap must gain, over what the mean member adds to the set
+_HURDLE = 1 / 3  # what a swap must gain, over what the mean member adds to the set
 _VACANCY = 2.0**50  # outweighs any swap
 _RESERVE = 0.1  # of the worth that relevance may give up: kept, so that the set can stay a while
 

@@ -12,6 +12,7 @@ from benchmarks.harness.brokers import Broker
 from benchmarks.harness.deployment import Deployment, add, remove
 
 OPTIONS = ["--k", 3, "--budget", 4, "--relevance", 0.3, "--window", "520w"]
+RULES = ["--min-distance", 0.5, "--cooldown", "1h", "--cap-field", "n", "--cap", 1]  # since 2
 START = 1_767_605_400
 
 
@@ -46,9 +47,10 @@ def main():
     ):
         group.create(2)
         group.send([*items(range(24)), *items([90], "sparse"), (b"bad", b"?")])
-        group.worker(*OPTIONS)
+        group.worker(*OPTIONS, *RULES)
         group.settle()
         group.send([remove(n, ts=START + 50) for n in range(4)])
+        group.send([{"op": "pin", "id": 90}])
         group.settle()
         for name in ("manifest", "merger-state", "notifications", "dead-letter"):
             dump(group, name)

@@ -15,7 +15,7 @@ from connectors.messages import notification
 from stream.state import codec, merger, shard, worker
 from tests.chaos.checker import stored_items
 from tests.chaos.scenario import BROKEN_WORKER
-from tests.golden.record import OPTIONS, START
+from tests.golden.record import OPTIONS, RULES, START
 
 HERE = Path(__file__).parent
 SAMPLES = sorted(HERE.glob("v*.jsonl"))
@@ -37,7 +37,7 @@ def test_the_current_version_has_a_sample_with_every_kind_of_record():
         for _, key, _, _ in found[topic]
     }
     shards = {"segment", "dead", "mark", "receipt", "resolution", "graves", "checkpoint"}
-    assert kinds == shards | {"pool", "report", "candidate", "place"}
+    assert kinds == shards | {"pin", "pool", "report", "candidate", "place", "told"}
     assert len(found) == 7
 
 
@@ -50,6 +50,8 @@ def test_the_named_records_read_and_write_the_bytes_of_the_sample():
         shard.RESOLUTION: shard.ResolutionRecord,
         shard.UNSETTLED: shard.UnsettledRecord,
         shard.REMOVES: shard.RemovesRecord,
+        shard.PIN: shard.PinRecord,
+        merger.TOLD: merger.ToldRecord,
         merger.POOL: merger.PoolRecord,
         merger.REPORT: merger.ReportRecord,
         merger.CANDIDATE: merger.CandidateRecord,
@@ -114,7 +116,7 @@ def test_a_version_1_group_refuses_a_stranger_and_notices_a_missing_topic(group)
 @pytest.mark.parametrize("sample", SAMPLES, ids=lambda path: path.stem)
 def test_a_worker_goes_on_from_a_stored_group(group, sample):
     copy_into(group, sample)
-    first = group.worker(*OPTIONS)
+    first = group.worker(*OPTIONS, *RULES)
     assert group.members() & {"60", "61", "70"}  # and the old sequence goes on unbroken
     first.stop()
 
@@ -131,7 +133,7 @@ def test_notifications_and_dead_letters_keep_their_fields(group, sample):
     found = records(sample)
     group.create(1)
     group.send([add("a", [0]), (b"bad", b"?")])
-    group.worker()
+    group.worker(*RULES)
     ((key, value, headers),) = group.dead_letters()
     ((_, *stored, stored_headers),) = found["dead-letter"]
     assert [key, value] == stored and headers.keys() >= stored_headers.keys()

@@ -242,3 +242,25 @@ def test_a_worker_waits_for_its_broker_and_outlives_it(tmp_path):
             group.send(remove(id) for id in members)
             assert len(group.members() - members) == 10
         worker.stop()  # with the broker gone
+
+
+def test_popular_with_its_rules_and_cooldown_goes_on_after_a_crash(group):
+    options = ["--k", 3, "--strategy", "popular", "--min-distance", 5, "--cooldown", "1h"]
+    options += ["--cap-field", "site", "--cap", 1, "--cap", "unseen=1"]
+    random, sites = np.random.default_rng(0), ["a"] * 700 + ["a"] * 500 + ["b"] * 300 + ["c"] * 2
+    places = np.repeat([0, 100, 200, 300], [700, 500, 300, 2]) + random.random(1502)
+    group.create(1)
+    group.send([add(id, [places[id]], site=sites[id]) for id in random.permutation(1502).tolist()])
+    group.send([add("far", [999]), {"op": "pin", "id": "far"}, {"op": "pin", "id": "nobody"}])
+    first = group.worker(*options)
+    before = group.members()
+    assert sorted(places[int(id)] // 100 for id in before - {"far"}) == [0, 2]
+    notices = [line["error"] for line in first.logged("notice")]
+    assert all(any(text in notice for notice in notices) for text in ("'nobody'", "'unseen'"))
+    first.kill()
+
+    group.worker(*options)
+    group.send([remove(gone := min(before))])
+    assert len(group.members() - before) == 1
+    last = [note for note in group.notifications() if note["added"]][-1]
+    assert (last["removed"], last["fresh"]) == ([gone], [])
