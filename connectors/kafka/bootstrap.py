@@ -12,10 +12,13 @@ from aiokafka.protocol.metadata import MetadataRequest
 from connectors.kafka.connection import Connection
 from connectors.kafka.errors import Outage
 from connectors.messages.event import InputError
+from connectors.messages.values import quote
 
 
 async def arguments(connection: Connection, client_id: str = "ict") -> dict[str, Any]:
     """For an aiokafka client. It would try the hosts in turn, and wait long for a silent one."""
+    if connection.tokens:
+        await connection.tokens.current()  # within aiokafka, the cause of a failure would be lost
     common, hosts = connection.arguments(client_id), connection.bootstrap.split(",")
     if len(hosts) == 1:
         return common | {"bootstrap_servers": hosts}
@@ -34,6 +37,8 @@ async def arguments(connection: Connection, client_id: str = "ict") -> dict[str,
 
 async def diagnose(connection: Connection) -> Exception:
     """An `InputError` where a person must act, and otherwise an `Outage`."""
+    if connection.tokens:
+        await connection.tokens.current()
     common, hosts = connection.arguments(), connection.bootstrap.split(",")
     for _ in range(4):  # a broker that hangs up may do so before its TLS alert is read
         causes = await asyncio.gather(*(_try(host, common) for host in hosts))
@@ -61,15 +66,13 @@ async def _try(address: str, common: dict[str, Any]) -> BaseException | None:
 
 def _refusal(connection: Connection, cause: BaseException | None) -> str | None:
     match cause:
-        case ssl.SSLCertVerificationError():
-            return f"its certificate is not trusted ({cause.verify_message}); see --tls-ca"
-        case ssl.SSLError() if "CERTIFICATE" in str(cause) or "UNKNOWN_CA" in str(cause):
-            return "it wants a client certificate that it trusts; see --tls-cert"
+        case errors.SaslAuthenticationFailed() if connection.tokens:
+            return f"it refused the token ({quote(cause.args[0])})"
         case errors.SaslAuthenticationFailed():
             return f"it refused the password of user {connection.username!r}"
         case errors.UnsupportedSaslMechanismError() | errors.IllegalSaslStateError():
             return f"it does not offer --sasl {connection.sasl} on this port"
-    return None
+    return connection.certificates.refusal(cause)
 
 
 def _trouble(cause: BaseException | None) -> str:

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from connectors.messages.event import InputError
+from connectors.endpoint import Tls
+from connectors.kafka.oauth import Tokens
 
 # Seconds. A frozen broker keeps its connections, so a client only leaves it after this long.
 REQUEST_TIMEOUT = 4
@@ -22,6 +23,7 @@ class Connection:
     sasl: str | None = None
     username: str | None = None
     password: str | None = field(default=None, repr=False)
+    tokens: Tokens | None = None  # for OAUTHBEARER
 
     def arguments(self, client_id: str = "ict") -> dict[str, Any]:
         """What every aiokafka client takes, but for the hosts."""
@@ -34,22 +36,13 @@ class Connection:
             "sasl_mechanism": self.sasl or "PLAIN",
             "sasl_plain_username": self.username,
             "sasl_plain_password": self.password,
+            "sasl_oauth_token_provider": self.tokens,
         }
+
+    @property
+    def certificates(self) -> Tls:
+        return Tls("--tls", self.tls_ca, self.tls_cert, self.tls_key, self.tls_key_password)
 
     @cached_property
     def _context(self) -> ssl.SSLContext | None:
-        if not (self.tls or self.tls_ca or self.tls_cert):
-            return None
-        try:
-            context = ssl.create_default_context(cafile=self.tls_ca)
-        except OSError:
-            raise InputError(f"--tls-ca {self.tls_ca} holds no PEM certificate") from None
-        if self.tls_cert:
-            try:
-                context.load_cert_chain(self.tls_cert, self.tls_key, self.tls_key_password or "")
-            except OSError:
-                raise InputError(
-                    f"cannot load --tls-cert {self.tls_cert}: it must be PEM, with its key in it "
-                    "or in --tls-key, and the key's passphrase in ICT_TLS_KEY_PASSWORD"
-                ) from None
-        return context
+        return self.certificates.context() if self.tls or self.tls_ca or self.tls_cert else None

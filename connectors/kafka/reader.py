@@ -14,9 +14,11 @@ from connectors.kafka.bootstrap import arguments
 from connectors.kafka.connection import Connection
 from connectors.kafka.errors import DEADLINE, Silence, attempt, close
 from connectors.kafka.records import Incoming, Partition
+from connectors.messages.framing import KEY_HEADER, VALUE_HEADER, Headers
 
 _FETCH_BYTES = 4 * 2**20  # with `_RECORDS`, bounds the memory that a backlog takes
 _RECORDS = 10_000
+_HEADER_BYTES = 256  # far more than a schema's id takes
 _ROUND_TRIP = 0.03  # seconds
 
 
@@ -26,7 +28,13 @@ def _contains_abort_marker(self: PartitionRecords, batch: Any) -> bool:
 
 
 def _record(self: PartitionRecords, at: TopicPartition, record: Any) -> Incoming:
-    return _new(Incoming, (*at, record.offset, record.timestamp, record.key, record.value))
+    headers = _schema_headers(record.headers) if record.headers else ()
+    return _new(Incoming, (*at, record.offset, record.timestamp, record.key, record.value, headers))
+
+
+def _schema_headers(headers: list[tuple[str, bytes | None]]) -> Headers:
+    found = {name: raw for name, raw in headers if raw and name in (KEY_HEADER, VALUE_HEADER)}
+    return tuple((name, raw[:_HEADER_BYTES]) for name, raw in found.items())
 
 
 _new = tuple.__new__

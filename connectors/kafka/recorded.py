@@ -3,24 +3,37 @@
 import asyncio
 import heapq
 import math
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from contextlib import AsyncExitStack
+from typing import TYPE_CHECKING
 
+from connectors.endpoint import Unavailable
 from connectors.kafka.cluster import Cluster
 from connectors.kafka.connection import Connection
 from connectors.kafka.reader import Reader
 from connectors.kafka.records import Incoming, Partition
 from connectors.messages.decode import Decoder
 from connectors.messages.event import BadEvent, Event, Fields, Placed
+from connectors.messages.framing import SchemaId
+
+if TYPE_CHECKING:
+    from connectors.registry import Registry
 
 _CHUNK = 2000  # offsets held for each partition
 
 
 def read_recorded(
-    connection: Connection, topic: str, fields: Fields, since: float | None, until: float | None
+    connection: Connection,
+    topic: str,
+    fields: Fields,
+    since: float | None,
+    until: float | None,
+    registry: "Registry | None" = None,
+    notice: Callable[[str], object] = lambda text: None,
 ) -> Iterator[Placed]:
     """The partitions merged by event time. `since` and `until` go by the messages' timestamps."""
-    decode, clients = Decoder(fields).decode, AsyncExitStack()
+    decoder, clients = Decoder(fields), AsyncExitStack()
 
     async def fetch(partition: Partition, start: int, end: int) -> list[Incoming]:
         batches = reader.read({partition: start}, {partition: end})
@@ -30,8 +43,12 @@ def read_recorded(
         for start in range(starts[partition], ends[partition], _CHUNK):
             for record in run(fetch(partition, start, min(start + _CHUNK, ends[partition]))):
                 place = f"{partition} at offset {record.offset}"
+                *_, stamp, key, value, headers = record
+                if registry:
+                    ids = decoder.schema_ids(value, key, headers)
+                    decoder.schemas = {id: _wait_for(registry, id, notice) for id in ids}
                 try:
-                    yield place, decode(record.value, record.key, max(record.timestamp, 0) / 1000)
+                    yield place, decoder.decode(value, key, max(stamp, 0) / 1000, headers)
                 except BadEvent as error:
                     yield place, error
 
@@ -46,6 +63,20 @@ def read_recorded(
             yield from heapq.merge(*map(events, all_), key=_time)
         finally:
             run(clients.aclose())
+
+
+def _wait_for(
+    registry: "Registry", id: SchemaId, notice: Callable[[str], object]
+) -> Callable[[bytes], object]:
+    told = False
+    while True:
+        try:
+            return registry.fetch(id)
+        except Unavailable as error:
+            if not told:
+                notice(f"{error}; waiting for it")
+            told = True
+            time.sleep(0.5)
 
 
 def _time(placed: Placed) -> float:

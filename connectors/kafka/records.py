@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from connectors.messages.framing import Headers
+
 Outgoing = tuple[bytes | None, bytes | None, list[tuple[str, bytes]]]  # key, value, headers
 
 
@@ -20,3 +22,4 @@ class Incoming(NamedTuple):
     timestamp: int  # milliseconds
     key: bytes | None
     value: bytes | None
+    headers: Headers = ()  # only those that name a schema

@@ -1,13 +1,17 @@
 """Messages to events, and back."""
 
 import struct
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 
 import msgpack
 from msgpack import unpackb
 
-from connectors.messages.envelopes import MSGPACK_MAP, parse, unwrap
-from connectors.messages.event import DEFAULT_POOL, MAX_NAME_BYTES, Event, Fields
-from connectors.messages.records import fold, named, to_event
+from connectors.messages.envelopes import MSGPACK_MAP, Record, check_size, parse, unwrap
+from connectors.messages.event import DEFAULT_POOL, MAX_NAME_BYTES, BadEvent, Event, Fields
+from connectors.messages.framing import KEY_HEADER, VALUE_HEADER, Headers, SchemaId, Schemas, split
+from connectors.messages.records import fold, named, parts_of, to_event
 from connectors.messages.times import SECONDS_BELOW
 from connectors.messages.values import pack_data
 
@@ -23,6 +27,7 @@ _OWN_FIELDS = {
 # Up to this size a vector cannot break its limit, nor a false length make the parser labour.
 _SMALL_BYTES = 16_500
 _SHORT_NAME = MAX_NAME_BYTES // 4  # characters that fit in any alphabet
+_DELETES = 1000  # that may wait for their tombstones
 
 
 class Decoder:
@@ -30,23 +35,41 @@ class Decoder:
     set of options serves both the producer of a file and the worker."""
 
     def __init__(self, fields: Fields) -> None:
-        self._fields, self._usual = fields, Fields(dimension=fields.dimension, cap=fields.cap)
+        self._fields, self._usual = fields, _for_own_form(fields)
         self._bytes = 4 * (fields.dimension or 0)
-        self._reads_own = all(
-            _OWN_FIELDS.get(fold(name), option) == option for name, option in named(fields).items()
-        )
-        self._small = _SMALL_BYTES if self._reads_own and not fields.cap else 0
+        plain = self._usual == Fields(dimension=fields.dimension, key_type=fields.key_type)
+        self._small = _SMALL_BYTES if plain else 0
+        self._deletes: dict[bytes, Event | BadEvent] = {}  # by key
+        self.schemas: Schemas | None = None  # with a registry: at least those of `schema_ids`
+
+    def schema_ids(
+        self, value: bytes | None, key: bytes | None, headers: Headers
+    ) -> list[SchemaId]:
+        """The schemas that a message names."""
+        ids = []
+        for raw, name in (
+            (value, VALUE_HEADER),
+            (None if self._fields.key_type else key, KEY_HEADER),
+        ):
+            with suppress(BadEvent):
+                if raw is not None and (framed := split(raw, headers, name)):
+                    ids.append(framed[0])
+        return ids
 
     def decode(
-        self, value: bytes | None, key: bytes | None = None, ts: float | None = None
+        self,
+        value: bytes | None,
+        key: bytes | None = None,
+        ts: float | None = None,
+        headers: Headers = (),
     ) -> Event:
         """The event in a message; `ts` is its timestamp in seconds. Raises only `BadEvent`.
 
         This body is a short cut for plain msgpack, with no calls that it can spare. It rejects
         nothing: whatever is unusual goes to `_decode_any`, which defines the format.
         """
-        if not value or not 0x81 < value[0] < 0x88 or len(value) > self._small:
-            return self._decode_any(value, key, ts)
+        if not value or not 0x81 < value[0] < 0x88 or len(value) > self._small or headers:
+            return self._decode_any(value, key, ts, headers)
         try:
             message = unpackb(value)
             id_ = message["id"]
@@ -98,20 +121,79 @@ class Decoder:
             pass
         return self._decode_any(value, key, ts)
 
-    def _decode_any(self, value: bytes | None, key: bytes | None, ts: float | None) -> Event:
-        message = None if value is None else parse(value)
-        own = self._reads_own and value and value[0] in MSGPACK_MAP and is_own_form(message)
-        return to_event(unwrap(message, key, ts), self._usual if own else self._fields)
+    def _decode_any(
+        self, value: bytes | None, key: bytes | None, ts: float | None, headers: Headers = ()
+    ) -> Event:
+        # Debezium follows a delete with a tombstone, whose key need not be the item's id.
+        delete = self._deletes.pop(key, None) if key else None
+        if delete and value is None:
+            if isinstance(delete, BadEvent):
+                raise delete
+            return replace(delete)
+        record, fields = self._open(value, key, ts, headers)
+        if self.schemas is not None and key and not fields.key_type:
+            framed = split(key, headers, KEY_HEADER)
+            record.read_key = partial(self.schemas[framed[0]], framed[1]) if framed else None
+        if not (key and record.change and record.op == "remove"):
+            return to_event(record, fields)
+        if len(self._deletes) >= _DELETES:
+            del self._deletes[next(iter(self._deletes))]
+        try:
+            self._deletes[key] = event = to_event(record, fields)
+        except BadEvent as error:
+            self._deletes[key] = BadEvent(error.cause, str(error))
+            raise
+        return event
+
+    def _open(
+        self, value: bytes | None, key: bytes | None, ts: float | None, headers: Headers
+    ) -> tuple[Record, Fields]:
+        if value is None:
+            return unwrap(None, key, ts), self._fields
+        framed = split(value, headers, VALUE_HEADER) if headers or self.schemas else None
+        if framed and self.schemas is not None:
+            check_size(value)
+            return unwrap(self.schemas[framed[0]](framed[1]), key, ts), self._fields
+        if framed and value.lstrip()[:1] != b"{":
+            raise BadEvent(
+                "format", "message has its schema's id in a header; see --schema-registry"
+            )
+        message = parse(value)
+        if self._usual and value[0] in MSGPACK_MAP and is_own_form(message):
+            inside = any(map(_in_data, self._fields.vector or ())) and "vector" not in message
+            return unwrap(message, key, ts), self._fields if inside else self._usual
+        return unwrap(message, key, ts), self._fields
+
+
+def _for_own_form(fields: Fields) -> Fields | None:
+    """The options that apply to the project's own form; `None` if they change its names' roles."""
+    id_parts = parts_of(fields.id or "id")
+    joined = len(id_parts) > 1 and all(fold(p) in _OWN_FIELDS or _in_data(p) for p in id_parts)
+    if joined or any(_OWN_FIELDS.get(fold(n), role) != role for n, role in named(fields).items()):
+        return None
+    id_, time, pool, score = (
+        name if name and _in_data(name) and "," not in name else None
+        for name in (fields.id, fields.time, fields.pool, fields.score)
+    )
+    unit = fields.time_unit if time or fold(fields.time or "ts") == "ts" else None
+    return replace(
+        fields, id=id_, vector=None, time=time, pool=pool, score=score, text=None, time_unit=unit
+    )
+
+
+def _in_data(name: str) -> bool:
+    return fold(name).startswith("data.")
 
 
 def is_own_form(message: object) -> bool:
     return isinstance(message, dict) and "id" in message and message.keys() <= _OWN_FIELDS.keys()
 
 
-def encode(event: Event) -> bytes:
+def encode(event: Event, dated: bool = False) -> bytes:
     """The project's own msgpack form, which decodes to the same event.
 
-    A remove that had only its message's timestamp gets that of its new message.
+    A remove that had only its message's timestamp gets that of its new message. With `dated`
+    the time is no bare number, so that it reads the same under any `--time-unit`.
     """
     message: dict[str, object] = {"id": event.id}
     if event.op != "add":
@@ -123,9 +205,8 @@ def encode(event: Event) -> bytes:
     if event.pool != DEFAULT_POOL:
         message["pool"] = event.pool
     if event.ts is not None and not event.stamped:
-        # As a bare number, a time this late would be read as milliseconds.
-        late = event.ts >= SECONDS_BELOW
-        message["ts"] = msgpack.Timestamp.from_unix(event.ts) if late else event.ts
+        dated = dated or event.ts >= SECONDS_BELOW  # or it would be read as milliseconds
+        message["ts"] = msgpack.Timestamp.from_unix(event.ts) if dated else event.ts
     if event.score is not None:
         message["score"] = event.score
     if event.data is None:

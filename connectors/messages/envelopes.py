@@ -1,22 +1,26 @@
 """Opens a message: JSON or msgpack, and whatever Kafka Connect or Debezium wrapped around it."""
 
 import codecs
-import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import msgpack
 import orjson
 
+from connectors.messages import exact
+from connectors.messages.debezium import Change, to_change
 from connectors.messages.event import MAX_MESSAGE_BYTES, MAX_NESTING, BadEvent, Op
-from connectors.messages.values import quote, to_number
+from connectors.messages.logical import from_connect
+from connectors.messages.values import quote
 
 MSGPACK_MAP = frozenset([*range(0x80, 0x90), 0xDE, 0xDF])  # the bytes that open one
 
-_DEBEZIUM_OPS: dict[str, Op] = {"c": "add", "r": "add", "u": "add", "d": "remove"}
-_STRUCT_KEY = re.compile(r"Struct\{\w+=([^,]*)\}")  # from Connect's StringConverter
 _TOO_DEEP = f"message is nested more than {MAX_NESTING} levels deep"
-_CONTROL = re.compile(r"[\x00-\x1f]")
+
+
+class Defaulted(dict[str, Any]):
+    """Fields from Protobuf, in which one that was not set is zero or empty."""
 
 
 @dataclass(slots=True)
@@ -30,11 +34,18 @@ class Record:
     vector: object = None  # when it is not among the values: an embedded text, a matrix row
     number: int | None = None  # its id, in a file that has none
     columns: bool = False  # a table's row, in which `data` is one column among others
+    change: Change | None = None  # Debezium's account of it
+    read_key: Callable[[], object] | None = None  # for a key with a schema in a registry
+    lifted: tuple[str, ...] = ()  # the values that were copied from within others
+
+
+def check_size(raw: bytes) -> None:
+    if len(raw) > MAX_MESSAGE_BYTES:
+        raise BadEvent("limit", f"message has {len(raw)} bytes; the limit is {MAX_MESSAGE_BYTES}")
 
 
 def parse(raw: bytes) -> Any:
-    if len(raw) > MAX_MESSAGE_BYTES:
-        raise BadEvent("limit", f"message has {len(raw)} bytes; the limit is {MAX_MESSAGE_BYTES}")
+    check_size(raw)
     if not raw:
         raise BadEvent("format", "message is empty")
     if raw[0] in MSGPACK_MAP or raw == b"\xc0":
@@ -44,12 +55,14 @@ def parse(raw: bytes) -> Any:
             raise BadEvent(
                 "format",
                 f"message is Avro or Protobuf from a schema registry (schema id "
-                f"{int.from_bytes(raw[1:5])}); only JSON and msgpack can be read",
+                f"{int.from_bytes(raw[1:5])}); see --schema-registry",
             )
         raw = raw[5:]
     try:
-        return orjson.loads(raw.removeprefix(codecs.BOM_UTF8))
+        return exact.loads(raw.removeprefix(codecs.BOM_UTF8))
     except orjson.JSONDecodeError as error:
+        if "limit" in error.msg and not error.doc:
+            raise BadEvent("limit", error.msg) from None
         if "depth" in error.msg or "recursion" in error.msg:
             raise BadEvent("limit", _TOO_DEEP) from None
         if "UTF-8" in error.msg:
@@ -75,54 +88,19 @@ def _unpack(raw: bytes) -> Any:
 
 def unwrap(message: object, key: bytes | None = None, ts: float | None = None) -> Record:
     """The record in a parsed message. `None` is a tombstone."""
-    message = _payload(message)
+    message = payload_of(message)
     if message is None:
         return Record({}, key, ts, "remove")
     if not isinstance(message, dict):
         raise BadEvent("format", f"message is {quote(message)}; expected a map of fields")
-    if "op" in message and _is_change(message):
-        return _change(message, key, ts)
-    if "__deleted" in message:  # Debezium, flattened by its ExtractNewRecordState
-        deleted = message.pop("__deleted") in (True, "true")
-        return Record(message, key, ts, "remove" if deleted else "add", columns=True)
+    if change := to_change(message):
+        ts = ts if change.ts is None else change.ts
+        return Record(change.row, key, ts, change.op, columns=True, change=change)
     return Record(message, key, ts)
 
 
-def _payload(message: object) -> object:
+def payload_of(message: object) -> object:
+    """What Kafka Connect sent beside a schema, or else the message itself."""
     if isinstance(message, dict) and message.keys() == {"schema", "payload"}:
-        return message["payload"]
+        return from_connect(message["payload"], message["schema"])
     return message
-
-
-def _is_change(message: dict[Any, Any]) -> bool:
-    op = message["op"]
-    return isinstance(op, str) and len(op) == 1 and ("after" in message or "before" in message)
-
-
-def _change(message: dict[Any, Any], key: bytes | None, ts: float | None) -> Record:
-    op = _DEBEZIUM_OPS.get(message["op"])
-    if op is None:
-        raise BadEvent("op", f"Debezium op {message['op']!r} changes no single row")
-    row = (message.get("before") or {}) if op == "remove" else message.get("after")
-    if not isinstance(row, dict):
-        raise BadEvent("format", f"Debezium row is {quote(row)}; expected a map of columns")
-    if message.get("ts_ms") is not None:
-        ts = to_number(message["ts_ms"], "time", "ts_ms") / 1000
-    return Record(row, key, ts, op, columns=True)
-
-
-def open_key(key: bytes) -> object:
-    """A message key as text, a number, or a map of key columns."""
-    if key[:1] in (b"{", b'"') or key[0] in MSGPACK_MAP or key[0] == 0:
-        try:
-            return _payload(parse(key))
-        except BadEvent:
-            pass  # plain text may start that way too, as in {3F2504E0-...}
-    try:
-        text = key.decode()
-    except UnicodeDecodeError:
-        text = None
-    if text is None or _CONTROL.search(text):
-        raise BadEvent("id", f"key {quote(key)} is binary; write keys as text or JSON")
-    struct = _STRUCT_KEY.fullmatch(text)
-    return struct[1] if struct else text

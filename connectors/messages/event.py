@@ -18,6 +18,8 @@ ID_ONLY = ("remove", "pin", "unpin")  # the operations that bring no item
 Cause = Literal[
     "format", "op", "id", "vector", "dimension", "pool", "time", "score", "data", "limit"
 ]
+KeyType = Literal["text", "int", "long", "uuid"]
+TimeUnit = Literal["s", "ms", "us", "ns", "days", "spreadsheet", "date"]
 
 
 @dataclass(slots=True)
@@ -53,9 +55,12 @@ class InputError(ValueError):
 
 @dataclass(frozen=True, slots=True)
 class Fields:
-    """The user's names for a message's fields or a table's columns. `None` is the usual name."""
+    """The user's names for a message's fields or a table's columns. `None` is the usual name.
 
-    id: str | None = None
+    A name may be a dotted path.
+    """
+
+    id: str | None = None  # or several, with commas between them
     vector: tuple[str, ...] | None = None  # one field with the vector, or one a coordinate
     time: str | None = None
     pool: str | None = None
@@ -63,3 +68,5 @@ class Fields:
     text: str | None = None
     dimension: int | None = None  # that every vector must have
     cap: str | None = None  # with the group, which also stays in the data; or a field of the data
+    key_type: KeyType | None = None
+    time_unit: TimeUnit | None = None

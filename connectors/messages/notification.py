@@ -3,13 +3,16 @@
 import base64
 from dataclasses import MISSING, dataclass, fields
 from datetime import UTC, datetime, timedelta
+from decimal import Decimal
 from functools import lru_cache
 from typing import Any, Literal
 
 import msgpack
 import orjson
 
+from connectors.messages import exact
 from connectors.messages.envelopes import MSGPACK_MAP
+from connectors.messages.logical import timestamp
 
 VERSION = 1
 Format = Literal["json", "msgpack"]
@@ -62,8 +65,8 @@ def encode(notification: Notification, form: Format = "json", limit: int | None 
             item["similar"] = similar
     if n.fresh is not None:
         message["fresh"] = n.fresh
-    dump = to_json if form == "json" else msgpack.packb
-    raw: bytes = dump(message)
+    dump = to_json if form == "json" else _to_msgpack
+    raw = dump(message)
     if limit is None or len(raw) <= limit:
         return raw
     excess = len(raw) - limit
@@ -72,13 +75,13 @@ def encode(notification: Notification, form: Format = "json", limit: int | None 
         if excess > 0 and saved > 0:
             item.update(data=None, data_omitted=True)
             excess -= saved
-    return bytes(dump(message))
+    return dump(message)
 
 
 def decode(raw: bytes) -> dict[str, Any]:
     """A notification in either form. Raises `ValueError` if it is none."""
     try:
-        message = open_data(raw) if raw and raw[0] in MSGPACK_MAP else orjson.loads(raw)
+        message = open_data(raw) if raw and raw[0] in MSGPACK_MAP else exact.loads(raw)
     except (ValueError, TypeError):
         raise ValueError("it is neither JSON nor msgpack") from None
     if not isinstance(message, dict) or not message.keys() >= _REQUIRED:
@@ -87,7 +90,9 @@ def decode(raw: bytes) -> dict[str, Any]:
 
 
 def open_data(data: bytes | None) -> Any:
-    return None if data is None else msgpack.unpackb(data, strict_map_key=False)
+    if data is None:
+        return None
+    return msgpack.unpackb(data, strict_map_key=False, ext_hook=exact.from_extension)
 
 
 def iso_time(seconds: float) -> str:
@@ -107,15 +112,28 @@ def to_json(value: object) -> bytes:
         return orjson.dumps(_plain(value))
 
 
+def _to_msgpack(value: object) -> bytes:
+    return bytes(msgpack.packb(value, default=str))  # a number that is too long, as its digits
+
+
 def _plain(value: object) -> Any:
-    """What msgpack can hold and JSON cannot becomes text."""
+    """What msgpack can hold and JSON cannot becomes text. A number keeps all its digits."""
+    if isinstance(value, Decimal) or (type(value) is int and abs(value) >= 2**63):
+        return orjson.Fragment(str(value))
     if isinstance(value, msgpack.Timestamp):
         seconds = value.to_unix()
-        return iso_time(seconds) if -6e10 < seconds < 2.5e11 else seconds
+        if not -6e10 < seconds < 2.5e11:
+            return seconds
+        fine = value.nanoseconds % 10**6
+        return timestamp(value.to_unix_nano(), 10**9) if fine else iso_time(seconds)
     if isinstance(value, bytes):
         return base64.b64encode(value).decode()
     if isinstance(value, dict):
-        return {str(_plain(key)): _plain(item) for key, item in value.items()}
+        return {_name(key): _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
     return value
+
+
+def _name(key: object) -> str:
+    return str(key if isinstance(key, int | Decimal) else _plain(key))

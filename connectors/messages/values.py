@@ -3,10 +3,12 @@
 import math
 import re
 import reprlib
+from decimal import Decimal
 from typing import Any
 
 import msgpack
 
+from connectors.messages import exact
 from connectors.messages.event import (
     MAX_DATA_BYTES,
     MAX_NAME_BYTES,
@@ -29,6 +31,7 @@ _OPS: dict[str, Op] = {
     "pin": "pin",
     "unpin": "unpin",
 }
+_LONGEST_INTEGER = 10 ** (MAX_NAME_BYTES - 1)
 _OPENS_NO_CONTAINER = bytes(b for b in range(256) if not (0x80 <= b <= 0x9F or 0xDC <= b <= 0xDF))
 
 _SHORT = reprlib.Repr()
@@ -47,6 +50,8 @@ def to_name(value: object, cause: Cause) -> str:
     """An id or a pool as text, so that 7 and "7" are one."""
     # Data frames turn integers into floats. From 2**53 on, digits may already have been lost.
     if type(value) is int or (type(value) is float and value.is_integer() and abs(value) < 2**53):
+        if abs(value) >= _LONGEST_INTEGER:
+            raise BadEvent("limit", f"{cause} has more than {MAX_NAME_BYTES - 1} digits")
         return str(int(value))
     if not isinstance(value, str | bytes) or not value:
         raise BadEvent(cause, f"{cause} is {quote(value)}; expected text or an integer")
@@ -64,6 +69,8 @@ def to_number(value: object, cause: Cause, name: str) -> float:
     """A finite number, which may be written as text."""
     if type(value) is int or type(value) is float:
         number = float(value) if abs(value) < 1e308 else math.inf
+    elif type(value) is Decimal:
+        number = float(value)
     elif isinstance(value, str) and NUMBER.fullmatch(value.strip()):
         number = float(value.strip())
     else:
@@ -76,14 +83,22 @@ def to_number(value: object, cause: Cause, name: str) -> float:
 def pack_data(value: object) -> bytes:
     try:
         packed: bytes = msgpack.packb(value)
-    except (ValueError, TypeError, OverflowError, RecursionError) as error:
-        raise BadEvent("data", f"data cannot be stored: {error}") from None
+    except (ValueError, TypeError, OverflowError, RecursionError):
+        packed = _pack_unusual(value)
     if len(packed) > MAX_DATA_BYTES:
         raise BadEvent("limit", f"data has {len(packed)} bytes; the limit is {MAX_DATA_BYTES}")
     # Each level takes an opening byte, so counting those spares most data the walk.
     if len(packed.translate(None, _OPENS_NO_CONTAINER)) > MAX_NESTING and _too_deep(value):
         raise BadEvent("limit", f"data is nested more than {MAX_NESTING} levels deep")
     return packed
+
+
+def _pack_unusual(value: object) -> bytes:
+    """With numbers beyond msgpack's, or half an emoji from a program that cut a text short."""
+    try:
+        return bytes(msgpack.packb(value, default=exact.to_extension, unicode_errors="replace"))
+    except (ValueError, TypeError, OverflowError, RecursionError) as error:
+        raise BadEvent("data", f"data cannot be stored: {error}") from None
 
 
 def _too_deep(value: object) -> bool:

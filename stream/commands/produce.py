@@ -47,8 +47,9 @@ def produce(
 
     refuse = Refusals()
     events = (event for _, event in events_of(file, values, refuse))
+    dated = bool(values["time_unit"])  # the worker may have the same option
     with exit_on_outage():
-        sent = asyncio.run(_send(to_connection(values), topic, events, partitions, rate))
+        sent = asyncio.run(_send(to_connection(values), topic, events, partitions, rate, dated))
     click.echo(f"sent {sent:,} events to {topic}", err=True)
     refuse.finish()
 
@@ -59,6 +60,7 @@ async def _send(
     events: Iterable[Event],
     partitions: int | None,
     rate: float | None,
+    dated: bool,
 ) -> int:
     """Returns how many it sent. `partitions` is for a topic that does not exist yet."""
     import asyncio
@@ -83,7 +85,7 @@ async def _send(
             stamps = defaultdict[Partition, list[int]](list)
             homes = partitions_of([event.id for event in batch], len(targets))
             for event, home in zip(batch, homes, strict=True):
-                records[targets[home]].append((event.id.encode(), encode(event), []))
+                records[targets[home]].append((event.id.encode(), encode(event, dated), []))
                 stamps[targets[home]].append(stamp(event))
             await (writer.send(records, stamps) if batch else asyncio.sleep(0.01))
             sent += len(batch)

@@ -10,7 +10,9 @@ from connectors.messages.event import InputError
 from stream.commands.shared.connection import (
     NOTIFICATIONS,
     connection_options,
+    registry_options,
     to_connection,
+    to_registry,
     topic_name,
 )
 from stream.commands.shared.engine import ONLY_CHANGES, engine_options, to_options
@@ -37,6 +39,7 @@ def _names(context: click.Context, parameter: click.Parameter, names: str) -> tu
 @option("--refresh", "Seconds between two refreshes, at least.", type=_SECONDS, default=0.1)
 @field_options
 @connection_options
+@registry_options
 @option("--session-timeout", "Seconds until a silent worker is replaced.", type=COUNT, default=10)
 @option("--skip-lost-input", "Go on when retention has deleted unread events.", is_flag=True)
 @option("--http-port", "Serves /healthz, /readyz and /metrics.", type=click.IntRange(1, 65535))
@@ -67,6 +70,7 @@ def worker(http_host: str, http_port: int | None, log_level: str, **values: Any)
     if values["notifications"] in values["topics"]:
         raise click.UsageError("--notifications must not be one of --topics")
     plain = {name: values[name] for name in Settings.__slots__ if name in values}
+    plain["registry"] = to_registry(values)
     service = Worker(
         Settings(
             to_connection(values), options=to_options(values), fields=to_fields(values), **plain

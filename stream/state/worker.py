@@ -52,3 +52,4 @@ class MessageRecord(NamedTuple):
     timestamp: int  # milliseconds
     key: bytes | None
     value: bytes | None
+    headers: Sequence[tuple[str, bytes]] = ()  # those that name a schema

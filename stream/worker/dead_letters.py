@@ -18,6 +18,7 @@ def dead_letters(message: Incoming, error: BadEvent) -> Iterator[Outgoing]:
         "ict-error": str(error)[:2000],
     }
     headers = [(name, str(fact).encode(errors="replace")) for name, fact in facts.items()]
+    headers += message.headers  # without its schema's id, nobody could read it again
     key = message.key or b""
     whole = key + (message.value or b"")
     if len(whole) <= MAX_MESSAGE_BYTES:

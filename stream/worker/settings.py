@@ -1,11 +1,15 @@
 """What a worker is told."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from connectors.kafka import Connection
 from connectors.messages.event import Fields
 from connectors.messages.notification import Format
 from ict.engine import Options
+
+if TYPE_CHECKING:
+    from connectors.registry import Registry
 
 
 @dataclass(frozen=True, slots=True)
@@ -21,6 +25,7 @@ class Settings:
     refresh: float
     session_timeout: float
     skip_lost_input: bool
+    registry: "Registry | None" = None
 
     def own(self, name: str) -> str:
         """The name of one of the group's topics or transactional ids."""

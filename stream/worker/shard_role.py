@@ -10,6 +10,8 @@ import structlog
 from connectors.kafka import Incoming, Partition
 from connectors.messages.decode import Decoder
 from connectors.messages.event import BadEvent, Event
+from connectors.messages.framing import SchemaId
+from connectors.messages.times import unit_notice
 from connectors.messages.vectors import width_notice
 from connectors.partitioning import partitions_of
 from ict.engine import Verdict
@@ -39,7 +41,7 @@ class ShardRole:
     def __init__(self, settings: Settings, layout: Layout, view: GroupView, number: int) -> None:
         self._settings, self._layout, self._view, self._number = settings, layout, view, number
         self.core = Shard(settings.options, number, layout.shards)
-        self._decode = Decoder(settings.fields).decode
+        self.decoder = Decoder(settings.fields)
         self._forward = Partition(settings.own("forward"), number)
         self._summaries = settings.own("summary")
         self._origin = ""
@@ -60,6 +62,15 @@ class ShardRole:
     def sizes(self) -> dict[str, int]:
         return {"items": len(self.core), "nodes": self.core.nodes}
 
+    def schema_ids(self, batches: Batches) -> set[SchemaId]:
+        """The schemas that the decoder needs for a step."""
+        return {
+            id
+            for partition, messages in batches.items()
+            for one in (_forwarded(messages) if partition == self._forward else messages)
+            for id in self.decoder.schema_ids(one.value, one.key, one.headers)
+        }
+
     def step(self, batches: Batches, waiting: bool) -> Output:
         """`waiting` says that there is more input after these batches."""
         output: Output = defaultdict(list)
@@ -71,8 +82,7 @@ class ShardRole:
             if partition != self._forward:
                 self._take(partition, messages, output)
                 continue
-            forwarded = [Incoming(*read_own(codec.unpack, message)) for message in messages]
-            for source, run in groupby(forwarded, attrgetter("topic", "partition")):
+            for source, run in groupby(_forwarded(messages), attrgetter("topic", "partition")):
                 self._take(Partition(*source), list(run), output)
         if clock:
             if not waiting:
@@ -98,9 +108,8 @@ class ShardRole:
 
     def _take(self, source: Partition, messages: list[Incoming], output: Output) -> None:
         events, messages = self._decoded(messages, output)
-        fresh = not self._origin and not self._settings.fields.dimension
-        if fresh and (text := width_notice(events)):
-            log.warning("doubtful vectors", first=place(messages[0]), error=text)
+        if not self._origin:
+            self._warn_of_guesses(events, messages)
         homes = partitions_of([event.id for event in events], self._layout.shards)
         if homes.count(self._number) < len(homes):
             self._forward_misplaced(messages, homes, output)
@@ -116,6 +125,13 @@ class ShardRole:
             seen = sightings(events, refused, (message.timestamp for message in messages))
             self._retime(self.core.clock.observe(seen, origin))
 
+    def _warn_of_guesses(self, events: list[Event], messages: list[Incoming]) -> None:
+        fields = self._settings.fields
+        if not fields.dimension and (text := width_notice(events)):
+            log.warning("doubtful vectors", first=place(messages[0]), error=text)
+        if not fields.time_unit and (text := unit_notice(events)):
+            log.warning("doubtful time unit", first=place(messages[0]), error=text)
+
     def _retime(self, verdicts: list[Verdict]) -> None:
         if doubts := self.core.retime(verdicts):
             log.warning("doubtful times", count=len(doubts), error=doubt(doubts[0]))
@@ -123,16 +139,16 @@ class ShardRole:
     def _decoded(
         self, messages: list[Incoming], output: Output
     ) -> tuple[list[Event], list[Incoming]]:
-        events, good, refused, decode = [], [], [], self._decode
+        events, good, refused, decode = [], [], [], self.decoder.decode
         for message in messages:
             try:
-                key, stamp = message.key, message.timestamp
+                _, _, _, stamp, key, value, headers = message
                 if key and len(key) > MAX_KEY_BYTES:
                     raise BadEvent(
                         "limit", f"key has {len(key)} bytes; the limit is {MAX_KEY_BYTES}"
                     )
                 events.append(
-                    decode(message.value, key, stamp / 1000 if stamp >= 0 else time.time())
+                    decode(value, key, stamp / 1000 if stamp >= 0 else time.time(), headers)
                 )
                 good.append(message)
             except BadEvent as error:
@@ -169,3 +185,7 @@ class ShardRole:
             rounds.append((self._view.rounds, removes.next_block))
         if len(rounds) == rounds.maxlen:
             removes.released = rounds[0][1]
+
+
+def _forwarded(messages: list[Incoming]) -> list[Incoming]:
+    return [Incoming(*read_own(codec.unpack, message)) for message in messages]

@@ -23,6 +23,7 @@ from stream.worker.group_view import Offsets
 from stream.worker.merger_role import MergerRole
 from stream.worker.resume import resume_at
 from stream.worker.retry import retrying
+from stream.worker.schemas import fetch_schemas
 from stream.worker.shard_role import ShardRole
 
 _LARGE = 50_000  # offsets of a merger's state
@@ -173,7 +174,12 @@ class Task:
                 old = bool(batches)
                 if not old and not role.busy:
                     batches = await reader.poll(_POLL if told == offsets else _TELL)
-                old, polled = old or context.turn.locked(), time.monotonic()
+                old = old or context.turn.locked()
+                if batches and self._settings.registry and isinstance(role, ShardRole):
+                    old = False  # a top-up might need further schemas
+                    if not await self._get_schemas(role, batches, commit):
+                        break
+                polled = time.monotonic()
                 self.due = polled + _LONGEST_WORK  # another task's restore may hold up the turn
                 async with context.turn:
                     if old and batches and self not in context.behind:
@@ -206,6 +212,21 @@ class Task:
         finally:
             commit.cancel()
             commit.add_done_callback(lambda done: done.cancelled() or done.exception())
+
+    async def _get_schemas(
+        self, role: ShardRole, batches: Batches, commit: asyncio.Task[None]
+    ) -> bool:
+        """False if the task must end first. The batches are then left for its successor."""
+
+        def go_on() -> bool:
+            self._context.behind.discard(self)  # mergers must not give way to a shard that waits
+            self.due = time.monotonic() + _LONGEST_WORK
+            return not self._stopping and not (commit.done() and commit.exception())
+
+        assert self._settings.registry
+        ids = await self._compute(role.schema_ids, batches)
+        role.decoder.schemas = await fetch_schemas(self._settings.registry, ids, go_on)
+        return role.decoder.schemas is not None
 
     def _look_at_lag(self, role: Role, reader: Reader) -> bool:
         """Tells whether any record is waiting."""

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import pkgutil
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,20 +11,42 @@ from typing import TYPE_CHECKING
 
 import click
 
-from stream.commands.shared.options import Values, group, option
+from stream.commands.shared.options import Values, group, option, require_extra
 
 if TYPE_CHECKING:
     from connectors.kafka import Connection
+    from connectors.kafka.oauth import Tokens
+    from connectors.registry import Registry
 
 _FILE = click.Path(exists=True, dir_okay=False)
+_HOST = r"(?:\w[\w.-]*|\[[\da-fA-F:.]+\])(?::(\d{1,5}))?"
 
 
 def _brokers(context: click.Context, parameter: click.Parameter, text: str) -> str:
     for address in text.split(","):
-        match = re.fullmatch(r"(?:\w[\w.-]*|\[[\da-fA-F:.]+\])(?::(\d{1,5}))?", address.strip())
+        match = re.fullmatch(_HOST, address.strip())
         if not match or int(match[1] or 0) > 65535:
             raise click.BadParameter("each broker must be HOST:PORT")  # a URL might hold a secret
     return text
+
+
+def _urls(context: click.Context, parameter: click.Parameter, text: str | None) -> str | None:
+    for url in text.split(",") if text else ():
+        match = re.fullmatch(rf"https?://{_HOST}(?:/[!-~]*)?", url.strip(), re.ASCII)
+        if not match or int(match[1] or 0) > 65535:
+            raise click.BadParameter(
+                "it must be http(s)://HOST:PORT/PATH, with no user or password"
+            )
+    return text
+
+
+def _pairs(context: click.Context, parameter: click.Parameter, text: str | None) -> dict[str, str]:
+    pairs = (
+        [re.fullmatch(r" *([A-Za-z]+)=([ -~]+)", one) for one in text.split(",")] if text else []
+    )
+    if not all(pairs):
+        raise click.BadParameter("it must be NAME=VALUE,NAME=VALUE")
+    return {pair[1]: pair[2] for pair in pairs if pair}
 
 
 connection_options = group(
@@ -41,10 +64,29 @@ connection_options = group(
     option(
         "--sasl",
         "SASL mechanism.",
-        type=click.Choice(["plain", "scram-sha-256", "scram-sha-512"], case_sensitive=False),
+        type=click.Choice(
+            ["plain", "scram-sha-256", "scram-sha-512", "oauthbearer"], case_sensitive=False
+        ),
     ),
-    option("--username", "SASL user; the password goes in ICT_PASSWORD."),
+    option("--username", "SASL user or OAuth client; the password goes in ICT_PASSWORD."),
     option("--password-file", "Or in this file.", type=_FILE),
+    option("--oauth-url", "Token endpoint, for oauthbearer.", metavar="URL", callback=_urls),
+    option("--oauth-ca", "Authorities to trust for it.", type=_FILE),
+    option("--oauth-scope", "Scope to ask it for."),
+    option("--oauth-function", "Or a function that gives tokens.", metavar="MODULE:NAME"),
+    option("--oauth-extensions", "Sent with each token.", metavar="A=B,C=D", callback=_pairs),
+)
+registry_options = group(
+    option(
+        "--schema-registry",
+        "For Avro, Protobuf and JSON Schema; needs the registry extra.",
+        metavar="URL",
+        callback=_urls,
+    ),
+    option("--registry-username", "Its user; the password goes in ICT_REGISTRY_PASSWORD."),
+    option("--registry-ca", "Authorities to trust for it.", type=_FILE),
+    option("--registry-cert", "Client certificate for it.", type=_FILE),
+    option("--registry-key", "That certificate's key.", type=_FILE),
 )
 
 
@@ -53,7 +95,12 @@ def to_connection(values: Values) -> "Connection":
 
     file, sasl = values["password_file"], values["sasl"]
     password = Path(file).read_text().rstrip("\r\n") if file else os.environ.get("ICT_PASSWORD")
-    if sasl and not (values["username"] and password):
+    oauth, function = sasl == "oauthbearer", values["oauth_function"]
+    if bool(values["oauth_url"]) + bool(function) != oauth:
+        raise click.UsageError(
+            "--sasl oauthbearer goes with one of --oauth-url and --oauth-function"
+        )
+    if sasl and not function and not (values["username"] and password):
         raise click.UsageError("--sasl needs --username, and ICT_PASSWORD or --password-file")
     return Connection(
         **{name: values[name] for name in ("bootstrap", "tls", "tls_ca", "tls_cert", "tls_key")},
@@ -61,7 +108,42 @@ def to_connection(values: Values) -> "Connection":
         sasl=sasl and sasl.upper(),
         username=values["username"],
         password=password,
+        tokens=_tokens(values, password or "") if oauth else None,
     )
+
+
+def _tokens(values: Values, secret: str) -> "Tokens":
+    from connectors.endpoint import Tls
+    from connectors.kafka.oauth import Tokens, client_credentials, from_function
+
+    if name := values["oauth_function"]:
+        try:
+            function = pkgutil.resolve_name(name)
+        except (ImportError, AttributeError, ValueError) as error:
+            raise click.UsageError(f"--oauth-function {name}: {error}; see PYTHONPATH") from None
+        if not callable(function):
+            raise click.UsageError(f"--oauth-function {name} is no function; write MODULE:NAME")
+        source = from_function(function)
+    else:
+        client = values["oauth_url"], values["username"], secret, values["oauth_scope"]
+        source = client_credentials(*client, Tls("--oauth", values["oauth_ca"]))
+    return Tokens(source, values["oauth_extensions"])
+
+
+def to_registry(values: Values) -> "Registry | None":
+    if not values["schema_registry"]:
+        return None
+    require_extra("registry", "fastavro", "google", "google.protobuf")
+    from connectors.endpoint import Tls
+    from connectors.registry import Registry
+
+    user, password = values["registry_username"], os.environ.get("ICT_REGISTRY_PASSWORD")
+    if user and not password:
+        raise click.UsageError("--registry-username needs ICT_REGISTRY_PASSWORD")
+    ca, cert, key = (values[f"registry_{name}"] for name in ("ca", "cert", "key"))
+    tls = Tls("--registry", ca, cert, key, os.environ.get("ICT_TLS_KEY_PASSWORD"))
+    urls = [url.strip() for url in values["schema_registry"].split(",")]
+    return Registry(urls, tls, (user, password or "") if user else None)
 
 
 @contextmanager

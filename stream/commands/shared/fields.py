@@ -1,16 +1,28 @@
 """The options that name an event's fields."""
 
+from collections.abc import Callable, Iterator
+from itertools import islice
+from typing import get_args
+
 import click
 
-from connectors.messages.event import MAX_DIMENSION, Fields
+from connectors.messages.event import MAX_DIMENSION, Event, Fields, KeyType, Placed, TimeUnit
 from stream.commands.shared.options import Values, group, option
 
 field_options = group(
-    option("--id-field", "Field or column with the id.", metavar="NAME"),
+    option(
+        "--id-field", "Field or column with the id; a path: a.b; several: a,b.", metavar="NAMES"
+    ),
     option("--vector-field", "With the vector, or one a coordinate: x,y.", metavar="NAMES"),
     option("--time-field", "With the event time.", metavar="NAME"),
+    option(
+        "--time-unit",
+        "Of times that are numbers; date is for 20260131. By default their size tells.",
+        type=click.Choice(get_args(TimeUnit)),
+    ),
     option("--pool-field", "With the pool.", metavar="NAME"),
     option("--score-field", "With the score.", metavar="NAME"),
+    option("--key-type", "Of keys, if they are binary.", type=click.Choice(get_args(KeyType))),
     option(
         "--dimension",
         "That every vector must have; it also tells float16, 32 and 64 bytes apart.",
@@ -25,4 +37,21 @@ def to_fields(values: Values) -> Fields:
     names = {role: values.get(f"{role}_field") for role in roles}
     vector = values["vector_field"]
     parts = tuple(name.strip() for name in vector.split(",")) if vector else None
-    return Fields(vector=parts, dimension=values["dimension"], **names)
+    plain = {name: values[name] for name in ("dimension", "key_type", "time_unit")}
+    return Fields(vector=parts, **plain, **names)
+
+
+def check_time_unit(
+    rows: Iterator[Placed], values: Values, notice: Callable[[str], object]
+) -> Iterator[Placed]:
+    """The rows as they come, with a notice if their first times seem to be in another unit."""
+    from connectors.messages.times import SAMPLE, unit_notice
+
+    first: dict[str, Event] = {}
+    for place, row in islice(rows, 0 if values["time_unit"] else SAMPLE):
+        if isinstance(row, Event):
+            first[place] = row
+        yield place, row
+    if text := unit_notice(list(first.values())):
+        notice(f"{next(iter(first))}: {text}")
+    yield from rows

@@ -175,7 +175,9 @@ def test_a_bad_field_is_named(pack, fault, expected):
     [
         (b"", b"1", "format: message is empty"),
         (b"[1, 2]", b"1", "format: message is [1, 2]; expected a map"),
-        (b'{"vector": [NaN]}', b"1", "at character 13, 'NaN]}'"),
+        (b'{"vector": [nan]}', b"1", "at character 13, 'nan]}'"),
+        (b'{"vector": [NaN]}', b"1", "vector: vector holds NaN"),
+        (b'{"vector": [1, 1e999]}', b"1", "vector: vector holds NaN or an infinity"),
         (b'{"id": "\xe9"}', None, "the text is not UTF-8"),
         (msgpack.packb(ITEM)[:-1], None, "format: broken msgpack"),
         (msgpack.packb(ITEM) * 2, None, "format: broken msgpack"),

@@ -7,12 +7,15 @@ import subprocess
 import msgpack
 import numpy as np
 import pytest
+from click.testing import CliRunner
 
 from benchmarks.harness.deployment import add, remove
 from benchmarks.harness.processes import ROOT, ict, until
 from connectors.kafka import Cluster, Connection, Reader
 from connectors.messages import notification
+from stream.commands.main import ict as cli
 from tests.connectors.forms import FORMS
+from tests.connectors.servers import StandInRegistry
 from tests.ict.reference import diversity, gmm
 
 CORNERS = [add("a", [0, 0]), add("b", [10, 0]), add("c", [0, 10]), add("d", [1, 1])]
@@ -65,6 +68,43 @@ def test_every_message_form_works_on_a_topic(group, partitions, names):
         group.send((str(id), None) for id in range(1, 5))  # tombstones, and commits go past them
         assert group.members() == set(), name
     assert group.dead_letters() == []
+
+
+def test_a_worker_waits_for_its_registry_and_forwards_a_schema_in_a_header(group):
+    fields = [{"name": "vector", "type": {"type": "array", "items": "float"}}]
+    schema = {"type": "record", "name": "Item", "fields": fields}
+    group.create(2)
+    with StandInRegistry() as registry:
+        headers = []
+        keys = [
+            registry.avro({"type": "string"}, id, headers, key=True) for id in "adfg"
+        ]  # a is shard 0's
+        values = [registry.avro(schema, {"vector": [at, 0]}, headers) for at in range(4)]
+        headers = list(dict(headers).items())
+        registry.down = True
+        options = "--schema-registry", registry.url
+        worker = group.worker(*options).ready()
+        group.send([*zip(keys, values, strict=True), (keys[0], b"?")], partition=0, headers=headers)
+        until(lambda: worker.logged("waiting for the schema registry"), "a word about it")
+        group.send([add("h", [9, 9])])  # the other shard goes on
+        until(lambda: group.notifications(), "a set")
+        assert worker.get("/healthz")[0] == 200
+        registry.down = False
+        assert group.members() == set("adfgh") and len(worker.logged("restored")) == 4
+        assert worker.metric('ict_events_total{outcome="forwarded"}') == 3
+        (letter,) = group.records(f"{group.group}.dead-letter")
+        assert letter.value() == b"?" and set(headers) < set(letter.headers())
+
+        command = ["evaluate", "--topic", group.topic, "--bootstrap", group.address, "--json"]
+        evaluated = CliRunner().invoke(cli, [*command, *options])
+        assert json.loads(evaluated.stdout)["events"] == 5 and "do not fit" in evaluated.stderr
+
+        late = registry.avro(schema | {"name": "Late"}, {"vector": [5, 5]})
+        registry.down = True
+        group.send([(b"late", late)])
+        until(lambda: len(worker.logged("waiting for the schema registry")) > 1, "a second wait")
+        worker.stop()
+        assert sum(group.committed()[group.topic, at] for at in (0, 1)) == 6
 
 
 def test_bad_messages_become_dead_letters_and_the_stream_goes_on(group):

@@ -1,9 +1,12 @@
 """TLS, SASL and ACLs, on a real broker."""
 
+import base64
 import json
+import time
 
 import pytest
 import trustme
+from click.testing import CliRunner
 from confluent_kafka.admin import (
     AclBinding,
     AclBindingFilter,
@@ -16,16 +19,48 @@ from confluent_kafka.admin import (
     ScramMechanism,
     UserScramCredentialUpsertion,
 )
-from cryptography.hazmat.primitives import serialization
+from cryptography.hazmat.primitives import hashes, serialization
+from cryptography.hazmat.primitives.asymmetric import padding, rsa
 
 from benchmarks.harness.brokers import BRIEF, Broker
 from benchmarks.harness.deployment import Deployment, add
 from benchmarks.harness.processes import QUIET, free_port, ict, until
+from connectors.messages.event import InputError
+from stream.commands.main import ict as cli
+from tests.connectors.servers import Server
 
 pytestmark = pytest.mark.xdist_group("security")
 
 SECRET = "corr3ct horse"
 PROTOCOLS = {"TLS": "SSL", "MUTUAL": "SSL", "SASL": "SASL_SSL", "BARE": "SASL_PLAINTEXT"}
+PROTOCOLS["OAUTH"] = "SASL_SSL"
+SIGNER = rsa.generate_private_key(65537, 2048)
+LIFE = 4  # seconds, of a token
+
+
+def base64url(raw):
+    return base64.urlsafe_b64encode(raw).rstrip(b"=").decode()
+
+
+def token(audience="kafka"):
+    now = int(time.time())
+    claims = {"sub": "app", "aud": audience, "iat": now, "exp": now + LIFE}
+    parts = {"alg": "RS256", "kid": "1"}, claims
+    text = ".".join(base64url(json.dumps(part).encode()) for part in parts)
+    return f"{text}.{base64url(SIGNER.sign(text.encode(), padding.PKCS1v15(), hashes.SHA256()))}"
+
+
+def token_as_amazon_signs():
+    return token(), 1000 * int(time.time() + LIFE - 1)
+
+
+class Issuer(Server):
+    """A token endpoint. The scope that is asked for becomes the token's audience."""
+
+    def answer(self, path, body):
+        form = dict(pair.split("=") for pair in body.decode().split("&"))
+        assert form["grant_type"] == "client_credentials"
+        return 200, {"access_token": token(form["scope"]), "expires_in": LIFE - 1}
 
 
 def pem(certificate, path, passphrase=None):
@@ -47,7 +82,12 @@ def secure(tmp_path_factory):
     pem(ca.issue_cert("client", common_name="app"), folder / "client.pem", SECRET)
     pem(stranger.issue_cert("client"), folder / "stranger.pem")
     (folder / "password").write_text(SECRET + "\n")
-    broker = Broker(folder / "kafka", **BRIEF)
+    modulus = base64url(SIGNER.public_key().public_numbers().n.to_bytes(256))
+    keys = folder / "keys.json"
+    keys.write_text(json.dumps({"keys": [{"kty": "RSA", "kid": "1", "n": modulus, "e": "AQAB"}]}))
+    allowed = f" -Dorg.apache.kafka.sasl.oauthbearer.allowed.urls={keys.as_uri()}"
+    broker = Broker(folder / "kafka", JAVA_TOOL_OPTIONS=BRIEF["JAVA_TOOL_OPTIONS"] + allowed)
+    broker.certificate = ca.issue_cert("127.0.0.1")
     broker.files, broker.ports = folder, {name: free_port() for name in PROTOCOLS}
     ports = {"PLAINTEXT": broker.port, **broker.ports}
     listeners = ",".join(f"{name}://127.0.0.1:{port}" for name, port in ports.items())
@@ -59,7 +99,7 @@ def secure(tmp_path_factory):
         f"advertised.listeners={listeners}",
         f"listener.security.protocol.map={','.join(map(':'.join, protocols.items()))}",
         *("ssl.keystore.type=PEM", "ssl.truststore.type=PEM"),
-        f"ssl.keystore.location={pem(ca.issue_cert('127.0.0.1'), folder / 'broker.pem')}",
+        f"ssl.keystore.location={pem(broker.certificate, folder / 'broker.pem')}",
         f"ssl.truststore.location={folder / 'ca.pem'}",
         "listener.name.mutual.ssl.client.auth=required",
         r"ssl.principal.mapping.rules=RULE:.*CN=([^,]*).*/$1/,DEFAULT",
@@ -72,6 +112,18 @@ def secure(tmp_path_factory):
         "listener.name.bare.sasl.enabled.mechanisms=PLAIN",
         "listener.name.bare.plain.sasl.jaas.config="
         f"{module}.plain.PlainLoginModule required {users};",
+        "listener.name.oauth.sasl.enabled.mechanisms=OAUTHBEARER",
+        *(
+            f"listener.name.oauth.oauthbearer.{setting}"
+            for setting in (
+                f"sasl.jaas.config={module}.oauthbearer.OAuthBearerLoginModule required;",
+                "sasl.server.callback.handler.class="
+                f"{module}.oauthbearer.OAuthBearerValidatorCallbackHandler",
+                "connections.max.reauth.ms=3600000",  # so a connection ends with its token
+            )
+        ),
+        f"sasl.oauthbearer.jwks.endpoint.url={keys.as_uri()}",
+        "sasl.oauthbearer.expected.audience=kafka",
         "authorizer.class.name=org.apache.kafka.metadata.authorizer.StandardAuthorizer",
         "super.users=User:ANONYMOUS;User:app",
     ]
@@ -147,6 +199,54 @@ def test_wrong_credentials_end_in_one_line_with_the_cause(secure, group, listene
 def test_a_port_of_another_protocol_gets_a_hint(secure, listener, options):
     ended = ict("watch", "--notifications", "any", *way(secure, listener, options))
     assert ended.returncode == 1 and "do --tls, --tls-cert and --sasl fit" in ended.stderr
+
+
+@pytest.fixture
+def issuer(secure):
+    with Issuer(("app", "corr3ct+horse"), secure.certificate) as server:
+        yield server
+
+
+def oauth(secure, issuer, scope="kafka"):
+    client = (
+        f"--oauth-url {issuer.url} --oauth-ca {{0}}/ca.pem --oauth-scope {scope} --username app"
+    )
+    return way(secure, "OAUTH", f"{CA} --sasl oauthbearer {client}")
+
+
+def produce(group, tmp_path, *where, secret=SECRET):
+    (log := tmp_path / "log.jsonl").write_text('{"id": "a", "vector": [0]}')
+    command = ["produce", str(log), "--topic", group.topic, *where]
+    return CliRunner().invoke(cli, command, env={"ICT_PASSWORD": secret}, catch_exceptions=False)
+
+
+def test_a_worker_outlives_its_tokens_and_a_token_endpoint_that_is_down(secure, group, issuer):
+    issuer.down = True
+    group.send([add("a", [0])])
+    worker = group.worker(*oauth(secure, issuer), "--log-level", "debug", ICT_PASSWORD=SECRET)
+    until(lambda: "token endpoint" in worker.log(), "a word about the endpoint")
+    issuer.down = False
+    assert group.members() == {"a"}
+    asked = len(issuer.requests)
+    until(lambda: len(issuer.requests) > asked + 1, "new tokens")
+    group.send([add("b", [1])])
+    assert group.members() == {"a", "b"}
+    assert SECRET not in worker.log() and token()[:30] not in worker.log()
+
+
+@pytest.mark.parametrize("function", ["token", "token_as_amazon_signs"])
+def test_a_function_gives_the_tokens(secure, group, tmp_path, function):
+    options = f"{CA} --sasl oauthbearer --oauth-function {__name__}:{function}"
+    where = way(secure, "OAUTH", f"{options} --oauth-extensions logicalCluster=one")
+    assert produce(group, tmp_path, *where).exit_code == 0
+    assert [record.key() for record in group.records(group.topic)] == [b"a"]
+
+
+def test_a_refused_client_or_token_is_named(secure, group, issuer, tmp_path):
+    with pytest.raises(InputError, match=r"gives client 'app' no token \(status 401"):
+        produce(group, tmp_path, *oauth(secure, issuer), secret="wr0ng")
+    with pytest.raises(InputError, match=r"refused the token .*invalid_token"):
+        produce(group, tmp_path, *oauth(secure, issuer, scope="another"))
 
 
 def grant(group, without=None):

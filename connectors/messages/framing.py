@@ -1,0 +1,27 @@
+"""Where a message names its schema in a registry: before its bytes, or in a header."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+from connectors.messages.event import BadEvent
+from connectors.messages.values import quote
+
+KEY_HEADER, VALUE_HEADER = "__key_schema_id", "__value_schema_id"
+
+Headers = Sequence[tuple[str, bytes]]
+SchemaId = bytes  # byte 0 and a number of four bytes, or byte 1 and a GUID
+Schemas = Mapping[SchemaId, Callable[[bytes], object]]  # each reads what follows its id
+
+_LENGTHS = {b"\0": 5, b"\1": 17}
+_NO_ID = bytes(5)  # how a small number starts, as a key of eight bytes
+
+
+def split(raw: bytes, headers: Headers, name: str) -> tuple[SchemaId, bytes] | None:
+    """The schema's id and what follows it, if a key or a value has one."""
+    header = dict(headers).get(name) if headers else None
+    framed = header or raw
+    length = _LENGTHS.get(framed[:1])
+    if length and len(framed) >= length and framed[:length] != _NO_ID:
+        return framed[:length], framed[length:] + (raw if header else b"")
+    if header:
+        raise BadEvent("format", f"header {name} is {quote(header)}, which is no schema id")
+    return None

@@ -1,0 +1,88 @@
+"""Fuzzes the parsers of messages with atheris: any bytes must give an event or a named error."""
+
+import argparse
+import json
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+TARGETS = ["values", "keys", "schemas"]
+
+
+def fuzz(target, seconds, corpus):
+    import atheris
+
+    with atheris.instrument_imports(include=["connectors"]):
+        from connectors.endpoint import Tls
+        from connectors.messages import notification
+        from connectors.messages.decode import Decoder
+        from connectors.messages.event import BadEvent, Fields
+        from connectors.registry import Registry
+    from tests.connectors.forms import FORMS
+    from tests.connectors.fuzzing import check
+    from tests.connectors.registry.samples import WRITERS
+    from tests.connectors.servers import StandInRegistry
+
+    with StandInRegistry() as server:
+        written = [write(server) for write in WRITERS]
+        registry = Registry([server.url], Tls("--registry"))
+        schemas = {raw[:5]: registry.fetch(raw[:5]) for raw in written}
+    options = [
+        Fields(),
+        Fields("user,a.b", ("a.x", "a.y.0"), "source.ts_ms", "data.pool", cap="a.b"),
+        Fields("_id", ("facts.a",), time_unit="date", key_type="uuid"),
+        Fields("sku", time="day", time_unit="spreadsheet", dimension=2),
+    ]
+    decoders = [Decoder(fields) for fields in options]
+
+    def one(raw):
+        first, rest = raw[0] if raw else 0, raw[1:]
+        decoder, key, value = decoders[first % 4], b'{"id": "1"}', rest
+        if target == "keys":
+            key, value = rest, None
+        elif target == "schemas":
+            decoder.schemas, value = schemas, written[first // 4 % 3][:5] + rest
+        try:
+            event = decoder.decode(value, key, 1.0)
+        except BadEvent as error:
+            check(error)
+        else:
+            check(event)
+            json.loads(notification.to_json(notification.open_data(event.data)), parse_int=str)
+
+    captured = (Path(__file__).parents[2] / "debezium/captured").glob("*.jsonl")
+    dumps = [json.loads(line) for path in captured for line in path.read_text().splitlines()]
+    messages = [(d["key"].encode(), (d["payload"] or "").encode()) for d in dumps]
+    messages += [message for form in FORMS.values() for message in form]
+    nested = b'{"user":1,"a":{"b":"c","x":1,"y":[2]},"data":{"n":12345678901234567890.5,"m":NaN}}'
+    seeds = {
+        "values": [nested, *(value.replace(b"0.0,", b"") for _, value in messages if value)],
+        "keys": [nested, b"Struct{user=1,id=2}", *(key for key, _ in messages if key)],
+        "schemas": [raw[5:] for raw in written],
+    }
+    for at, seed in enumerate(set(seeds[target])):
+        for first in range(12 if target == "schemas" else 4):
+            (corpus / f"{at}-{first}").write_bytes(bytes([first]) + seed)
+    limits = [f"-max_total_time={seconds}", "-timeout=5", "-rss_limit_mb=1000", "-max_len=4096"]
+    atheris.Setup([sys.argv[0], str(corpus), *limits], one)
+    atheris.Fuzz()
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--target", choices=TARGETS, help="only this one")
+    parser.add_argument("--seconds", type=int, default=120, help="for each target")
+    parser.add_argument("--corpus", type=Path, help="a folder in which to keep the inputs")
+    arguments = parser.parse_args()
+    if arguments.target and arguments.corpus:
+        fuzz(arguments.target, arguments.seconds, arguments.corpus)
+    for target in [arguments.target] if arguments.target else TARGETS:
+        with tempfile.TemporaryDirectory() as folder:  # atheris ends its process
+            own = ["--target", target, "--seconds", str(arguments.seconds)]
+            own += ["--corpus", str(arguments.corpus or folder)]
+            subprocess.run([sys.executable, "-m", __spec__.name, *own], check=True)
+
+
+if __name__ == "__main__":
+    main()
