@@ -84,7 +84,8 @@ class Endpoint:
                 status, body = response.status, response.read(MAX_ANSWER_BYTES + 1)
                 if len(body) > MAX_ANSWER_BYTES:
                     raise InputError(f"{url} answers with more than {MAX_ANSWER_BYTES} bytes")
-                response.read()  # raises if the answer was cut short
+                if response.length:  # bytes that were announced and did not come
+                    raise http.client.IncompleteRead(body)
         except (OSError, http.client.HTTPException) as error:
             cause = error.reason if isinstance(error, urllib.error.URLError) else error
             if text := self._tls.refusal(cause):

@@ -1,6 +1,5 @@
 """Turns a record into an event: which field means what, and what is left over as data."""
 
-import math
 from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass
@@ -221,7 +220,7 @@ def to_event(record: Record, fields: Fields) -> Event:
         raise BadEvent("vector", f"no {wanted}, and op is not remove; see --vector-field")
     else:
         event.op = "add"
-        event.vector, event.width = _to_vector(vector, fields.dimension)
+        event.vector, event.width = to_vector(vector, fields.dimension)
     if score is not None:
         event.score = to_number(score, "score", "score")
     data = _data(record, layout)
@@ -288,20 +287,6 @@ def _key_id(record: Record, layout: Layout, fields: Fields) -> object:
         raise BadEvent("id", f"key {quote(key)} holds no one id; name it with --id-field")
     remedy = "; for deletes, see REPLICA IDENTITY FULL" if record.op == "remove" else ""
     raise BadEvent("id", f"neither the message nor its key {quote(key)} has {name}{remedy}")
-
-
-def _to_vector(value: object, dimension: int | None) -> tuple[bytes, int]:
-    """Also for what JSON may have in a list: more digits than a float holds, and Python's NaN."""
-    if isinstance(value, list):
-        try:
-            plain = isinstance(total := sum(value), float | int) and math.isfinite(total)
-        except (TypeError, ArithmeticError):
-            plain = False
-        if not plain:
-            value = [float(x) if type(x) is Decimal else x for x in value]
-            if any(type(x) is float and not math.isfinite(x) for x in value):
-                raise BadEvent("vector", "vector holds NaN or an infinity")
-    return to_vector(value, dimension)
 
 
 def _vector(values: dict[Any, Any], layout: Layout, fields: Fields) -> object:

@@ -31,6 +31,7 @@ _OPS: dict[str, Op] = {
     "pin": "pin",
     "unpin": "unpin",
 }
+_TOO_DEEP = f"data is nested more than {MAX_NESTING} levels deep"
 _LONGEST_INTEGER = 10 ** (MAX_NAME_BYTES - 1)
 _OPENS_NO_CONTAINER = bytes(b for b in range(256) if not (0x80 <= b <= 0x9F or 0xDC <= b <= 0xDF))
 
@@ -89,7 +90,7 @@ def pack_data(value: object) -> bytes:
         raise BadEvent("limit", f"data has {len(packed)} bytes; the limit is {MAX_DATA_BYTES}")
     # Each level takes an opening byte, so counting those spares most data the walk.
     if len(packed.translate(None, _OPENS_NO_CONTAINER)) > MAX_NESTING and _too_deep(value):
-        raise BadEvent("limit", f"data is nested more than {MAX_NESTING} levels deep")
+        raise BadEvent("limit", _TOO_DEEP)
     return packed
 
 
@@ -98,6 +99,8 @@ def _pack_unusual(value: object) -> bytes:
     try:
         return bytes(msgpack.packb(value, default=exact.to_extension, unicode_errors="replace"))
     except (ValueError, TypeError, OverflowError, RecursionError) as error:
+        if _too_deep(value):
+            raise BadEvent("limit", _TOO_DEEP) from None
         raise BadEvent("data", f"data cannot be stored: {error}") from None
 
 

@@ -100,7 +100,7 @@ class Registry:
             return answer
         if answer.get("error_code") in _NOT_FOUND:
             raise _Unusable(f"is unknown: the registry has no {path.partition('?')[0]}")
-        if status == 404 and path.startswith("schemas/guids"):
+        if answer.get("error_code") == 404 and path.startswith("schemas/guids"):
             raise _Unusable("is unknown: the registry finds no schema by its GUID")
         if status in (401, 403):
             raise InputError(

@@ -48,6 +48,7 @@ def fuzz(target, seconds, corpus):
         except BadEvent as error:
             check(error)
         else:
+            event.group = None  # which `encode` leaves to the data
             check(event)
             json.loads(notification.to_json(notification.open_data(event.data)), parse_int=str)
 

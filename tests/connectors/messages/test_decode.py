@@ -176,8 +176,6 @@ def test_a_bad_field_is_named(pack, fault, expected):
         (b"", b"1", "format: message is empty"),
         (b"[1, 2]", b"1", "format: message is [1, 2]; expected a map"),
         (b'{"vector": [nan]}', b"1", "at character 13, 'nan]}'"),
-        (b'{"vector": [NaN]}', b"1", "vector: vector holds NaN"),
-        (b'{"vector": [1, 1e999]}', b"1", "vector: vector holds NaN or an infinity"),
         (b'{"id": "\xe9"}', None, "the text is not UTF-8"),
         (msgpack.packb(ITEM)[:-1], None, "format: broken msgpack"),
         (msgpack.packb(ITEM) * 2, None, "format: broken msgpack"),
@@ -244,10 +242,11 @@ def test_an_outsize_message_is_refused_before_it_is_built(value, cause):
         Event("add", "007", float32([1, 2])),
         Event("add", "é", struct.pack("<d", 0.1), 8, "news", -5.5, 0.0, msgpack.packb({1: b"x"})),
         Event("add", "a", bytes(8 * MAX_DIMENSION), 8, ts=2e11),
+        Event("add", "a", struct.pack("<d", np.nan), 8),
         Event("update", "a", pool="p", ts=0.0, score=1.0, data=msgpack.packb("")),
         Event("remove", "a", ts=NOON),
     ],
-    ids=["plain", "full", "late and long", "update", "remove"],
+    ids=["plain", "full", "late and long", "nan", "update", "remove"],
 )
 def test_an_encoded_event_comes_back_whatever_the_fields_are_named(event, fields):
     assert Decoder(fields).decode(encode(event), b"other") == event

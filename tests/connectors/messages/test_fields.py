@@ -168,8 +168,9 @@ def test_times_that_look_like_days_or_dates_get_a_notice(tmp_path, times, unit):
     ],
     ids=lambda text: text[:30],
 )
-def test_data_comes_back_as_it_was_sent(tmp_path, text):
-    line = f'{{"id": 1, "vector": [0.10000000000000000555, 2], "data": {text}}}'
+@pytest.mark.parametrize("point", ["[0.10000000000000000555, 2]", [0.5] * 20], ids=["fine", "long"])
+def test_data_comes_back_as_it_was_sent(tmp_path, text, point):
+    line = f'{{"id": 1, "vector": {point}, "data": {text}}}'
     sent = json.loads(text, parse_float=Decimal)
     assert replay(log(tmp_path, line))[0]["default"]["items"] == {"1": sent}
     produced = Decoder(Fields()).decode(encode(Decoder(Fields()).decode(line.encode())))
@@ -184,6 +185,27 @@ def test_what_json_cannot_say_costs_no_item(tmp_path):
     )
     items = replay(log(tmp_path, line))[0]["default"]["items"]
     assert items == {"100000000000000000001": {"a": None, "b": [None], "c": "?"}}
+
+
+@pytest.mark.parametrize(
+    "fault", ['"vector": [NaN]', '"vector": [1e999]', '"score": NaN', '"id": NaN']
+)
+def test_a_field_with_a_role_must_still_be_finite(tmp_path, fault):
+    notes, errors = replay(
+        log(tmp_path, {"id": 1, "vector": [1]}, f'{{"id": 2, "vector": [2], {fault}}}')
+    )
+    assert notes["default"]["items"] == {"1": None} and "log.jsonl:2: " in errors
+
+
+def test_numbers_that_would_take_too_long_are_refused():
+    schema = {"fields": [{"field": "n", "name": "decimal", "parameters": {"scale": "99999999"}}]}
+    for raw in (
+        b'{"n": ' + b"9" * 5000 + b"}",
+        b'{"n": 1e-99999999999999999999999, "m": NaN}',
+        dump({"schema": schema, "payload": {"n": "AQ=="}}),
+    ):
+        with pytest.raises(BadEvent):
+            Decoder(Fields()).decode(raw.replace(b'"n":', b'"vector": [1], "n":'), b"k")
 
 
 def test_msgpack_has_a_long_number_as_text_and_json_a_whole_timestamp():

@@ -35,7 +35,7 @@ SECRET = "corr3ct horse"
 PROTOCOLS = {"TLS": "SSL", "MUTUAL": "SSL", "SASL": "SASL_SSL", "BARE": "SASL_PLAINTEXT"}
 PROTOCOLS["OAUTH"] = "SASL_SSL"
 SIGNER = rsa.generate_private_key(65537, 2048)
-LIFE = 4  # seconds, of a token
+LIFE = 6  # seconds, of a token
 
 
 def base64url(raw):
