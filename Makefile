@@ -4,7 +4,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 DATA_OPTION := $(if $(DATA),--data $(DATA))
 
-.PHONY: demo test tools lint kafka bench paper chaos
+.PHONY: demo test tools lint kafka bench paper chaos debezium fuzz-messages
 
 demo: .venv/.demo
 	$(BIN)/ict demo
@@ -35,6 +35,13 @@ paper: .venv/.paper
 
 chaos: .venv/.test
 	$(BIN)/python -m tests.chaos $(ARGS)
+
+debezium: .venv/.debezium
+	$(BIN)/python -m tests.debezium
+	$(BIN)/pytest -q tests/connectors/messages/test_debezium.py
+
+fuzz-messages: .venv/.fuzz
+	$(BIN)/python -m tests.connectors.messages.fuzz $(ARGS)
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \

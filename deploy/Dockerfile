@@ -6,7 +6,7 @@ COPY ict ict
 COPY connectors connectors
 COPY stream stream
 # The engine is compiled for any common processor, not for the one that builds the image.
-RUN python -m venv /opt/ict && /opt/ict/bin/pip install --no-cache-dir . \
+RUN python -m venv /opt/ict && /opt/ict/bin/pip install --no-cache-dir '.[registry]' \
  && NUMBA_CPU_NAME=generic NUMBA_CPU_FEATURES="$([ "$(uname -m)" != x86_64 ] || echo +avx2,+fma)" \
     /opt/ict/bin/python -I -c "from ict.engine import prepare; prepare()"
 

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from connectors.files.rows import Message, Rows, missing_extra
+from connectors.messages.debezium import is_placeholder
 from connectors.messages.envelopes import Record, parse, unwrap
 from connectors.messages.event import ID_ONLY, BadEvent, Fields, InputError
-from connectors.messages.records import is_placeholder, layout_for, op_of
+from connectors.messages.records import layout_for, op_of
 from connectors.messages.values import quote
 
 DEFAULT_MODEL = "Xenova/all-MiniLM-L6-v2"

@@ -2,12 +2,11 @@
 
 from typing import Any
 
-import orjson
-
 from connectors.files.lines import Lines, numbered
 from connectors.files.rows import Message, Rows
 from connectors.messages.envelopes import parse
 from connectors.messages.event import BadEvent
+from connectors.messages.notification import to_json
 
 _KCAT_FIELDS = {"topic", "partition", "offset", "payload"}
 
@@ -37,6 +36,6 @@ def _bytes(part: Any) -> bytes | None:
     if isinstance(part, str):
         return part.encode()
     try:
-        return orjson.dumps(part)
-    except orjson.JSONEncodeError:
+        return to_json(part)
+    except (TypeError, RecursionError):
         return b"<nested too deeply>"

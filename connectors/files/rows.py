@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from connectors.messages.envelopes import Record
 from connectors.messages.event import BadEvent, Fields, InputError
-from connectors.messages.records import Layout, find, layout_of, named
+from connectors.messages.records import Layout, layout_of, may_hold, named
 from connectors.messages.values import quote
 
 
@@ -39,13 +39,13 @@ def check_columns(place: str, columns: Sequence[str], fields: Fields) -> Layout:
     except BadEvent as error:
         raise InputError(f"{place}: columns {error}; rename one") from None
     for name, option in named(fields).items():
-        if find(name, columns) is None:
+        if not may_hold(columns, name):
             close = get_close_matches(name, columns, 1)
             hint = f"did you mean {close[0]!r}? The" if close else "the"
             raise InputError(
                 f"{place}: no column {name!r} for {option}; {hint} columns are: {listing}"
             )
-    if layout.vector == (None,) and not fields.text:
+    if layout.vector == (None,) and not fields.text and not fields.vector:
         raise InputError(
             f"{place}: no `vector` or `embedding` column; pass --vector-field with the columns "
             f"of coordinates (as in x,y), or --text-field with a column of text. "

@@ -4,6 +4,7 @@ import base64
 import re
 import struct
 from collections.abc import Sequence
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ import orjson
 from connectors.messages.event import MAX_DIMENSION, BadEvent, Event
 from connectors.messages.values import NUMBER, quote, to_number
 
-_NUMBERS = {int, float}
+_NUMBERS = {int, float, Decimal}
 _NUMPY_TYPE = re.compile(r"[<>|](?:f[248]|[iu][1248])")
 _BRACKETS = {"[]", "{}", "()"}  # JSON and pgvector, a PostgreSQL array, a Python tuple
 

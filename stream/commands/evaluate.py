@@ -12,7 +12,9 @@ from connectors.messages.event import BadEvent
 from stream.commands.shared.connection import (
     connection_options,
     exit_on_outage,
+    registry_options,
     to_connection,
+    to_registry,
     topic_name,
 )
 from stream.commands.shared.engine import (
@@ -30,7 +32,7 @@ from stream.commands.shared.engine import (
     prepare_engine,
     to_options,
 )
-from stream.commands.shared.fields import to_fields
+from stream.commands.shared.fields import check_time_unit, to_fields
 from stream.commands.shared.options import COUNT, group, option, require_extra
 from stream.commands.shared.output import OutputFile
 from stream.commands.shared.source import (
@@ -78,6 +80,7 @@ def _time(context: click.Context, parameter: click.Parameter, text: str | None) 
 @option("--since", "Its first message's timestamp.", callback=_time, metavar="TIME")
 @option("--until", "The timestamp at which to stop.", callback=_time, metavar="TIME")
 @connection_options
+@registry_options
 def evaluate(file: str | None, topic: str | None, report: Path | None, **values: Any) -> None:
     """Compare settings on a log, beside greedy, a random pick and the newest items.
 
@@ -115,7 +118,10 @@ def evaluate(file: str | None, topic: str | None, report: Path | None, **values:
             from connectors.kafka.recorded import read_recorded
 
             source = to_connection(values), str(topic), to_fields(values)
-            log = good_rows(read_recorded(*source, values["since"], values["until"]), refuse)
+            placed = read_recorded(
+                *source, values["since"], values["until"], to_registry(values), notice
+            )
+            log = good_rows(check_time_unit(placed, values, notice), refuse)
         evaluation = Evaluation(settings, values["only_changes"], values["label_field"], notice)
         outcome = evaluation.run(log, values["every"], refuse)
     if values["json"]:

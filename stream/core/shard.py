@@ -14,6 +14,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import Any, cast
 
+from connectors.messages.debezium import keep_unchanged
 from connectors.messages.event import BadEvent, Event
 from ict.engine import Expiry, Options, Verdict, give_back_memory
 from stream.core.clock import ShardClock
@@ -262,8 +263,9 @@ class Shard:
             moves = old.shard_pool.pool != pool and home is self.leading(pool)
             if moves or decided or _dimension(old) == dimension:
                 self._drop(old)
+        data = keep_unchanged(event.data, versions[0].data) if versions else event.data
         score = event.score or 0.0
-        self._enter(Item(event.id, home, ts, ts, origin, score, event.data, point[1], event.group))
+        self._enter(Item(event.id, home, ts, ts, origin, score, data, point[1], event.group))
         self.outcomes["replaced" if versions else "added"] += 1
         usual = self._segments and len(self._items[dimension]) >= _USUAL  # spares storing messages
         unsure = (len(home.items) == 1 and not usual) or home.unsettled or len(self.pools[pool]) > 1

@@ -7,7 +7,7 @@ from statistics import fmean, median
 from typing import Any, NamedTuple
 
 from connectors.messages.notification import open_data, to_json
-from connectors.messages.records import find
+from connectors.messages.records import in_data
 
 
 class Chosen(NamedTuple):
@@ -94,6 +94,5 @@ class Score:
 
 
 def label_of(data: bytes | None, label: str | None) -> bytes | None:
-    fields = open_data(data)
-    name = find(label, fields) if label and isinstance(fields, dict) else None
-    return None if name is None or fields[name] is None else to_json(fields[name])
+    value = in_data(open_data(data), label) if label else None
+    return None if value is None else to_json(value)

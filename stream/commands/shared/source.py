@@ -9,7 +9,7 @@ from threading import Thread
 import click
 
 from connectors.messages.event import BadEvent, Event, Placed
-from stream.commands.shared.fields import field_options, to_fields
+from stream.commands.shared.fields import check_time_unit, field_options, to_fields
 from stream.commands.shared.options import Values, group, option
 
 _PATIENCE = 0.5  # seconds
@@ -51,6 +51,7 @@ def events_of(path: str, values: Values, refuse: Refusals) -> Iterator[tuple[str
     rows = read_events(
         path, to_fields(values), model=values["model"], encoding=values["encoding"], progress=True
     )
+    rows = check_time_unit(rows, values, notice)
     return good_rows(rows, refuse) if os.path.isfile(path) else Pipe(good_rows(rows, refuse))
 
 
