@@ -12,6 +12,8 @@ from connectors.messages.notification import to_json
 
 
 def printable(text: str) -> str:
+    if text.isprintable():
+        return text
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 
@@ -36,7 +38,7 @@ def sets_table(notes: Iterable[dict[str, Any]]) -> Table:
     for note in notes:
         facts = [
             printable(note["pool"]),
-            f"seq {note['seq']}, {note['pool_size']:,} items",
+            printable(f"seq {note['seq']}, {note['pool_size']:,} items"),
             f"diversity {figure(note['diversity'])}",
             f"at best {figure(note['upper_bound'])}",
         ]

@@ -1,14 +1,16 @@
 """Gives rows of text their vectors, from a sentence-embedding model in ONNX form."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Callable, Iterator
 from itertools import islice
+from mmap import ACCESS_READ, mmap
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from connectors.files.rows import Message, Rows, missing_extra
-from connectors.messages.envelopes import Record, parse, unwrap
+from connectors.files.rows import Message, Rows, missing_extra, opened
+from connectors.messages.envelopes import Record
 from connectors.messages.event import ID_ONLY, BadEvent, Fields, InputError
 from connectors.messages.records import is_placeholder, layout_for, op_of
 from connectors.messages.values import quote
@@ -18,6 +20,7 @@ DEFAULT_MODEL = "Xenova/all-MiniLM-L6-v2"
 _ROWS = 256  # sorted by length together, so that a batch needs little padding
 _BATCH = 16
 _MAX_TOKENS = 256  # as sentence-transformers cuts the default model's input
+_WEIGHTS = re.compile(rb"model\.onnx[_.]data(?:_\d+)?")
 
 
 class Embedder:
@@ -84,17 +87,22 @@ def _model_files(model: str) -> tuple[str, str]:
         cached = try_to_load_from_cache(model, name)
         return cached if isinstance(cached, str) else str(hf_hub_download(model, name))
 
-    return fetch("onnx/model.onnx"), fetch("tokenizer.json")
+    graph = fetch("onnx/model.onnx")
+    # A model over 2 GB keeps its weights in files that the graph names.
+    with open(graph, "rb") as file, mmap(file.fileno(), 0, access=ACCESS_READ) as content:
+        weights = set(_WEIGHTS.findall(content))
+    for name in sorted(weights):
+        fetch(f"onnx/{name.decode()}")
+    return graph, fetch("tokenizer.json")
 
 
-def embed_rows(rows: Rows, fields: Fields, model: str | None) -> Rows:
-    embedder = None  # loaded late, so that a mistyped column is reported before any download
-    opened = _with_texts(rows, fields)
-    while chunk := list(islice(opened, _ROWS)):
+def embed_rows(rows: Rows, fields: Fields, embedder: Callable[[], Embedder]) -> Rows:
+    """The model is asked for late, so that a mistyped column is reported before any download."""
+    with_texts = _with_texts(rows, fields)
+    while chunk := list(islice(with_texts, _ROWS)):
         texts = [(row, text) for _, row, text in chunk if text and isinstance(row, Record)]
         if texts:
-            embedder = embedder or Embedder(model or DEFAULT_MODEL)
-            vectors = embedder.embed([text for _, text in texts])
+            vectors = embedder().embed([text for _, text in texts])
             for (row, _), vector in zip(texts, vectors, strict=True):
                 row.vector = vector
         yield from ((place, row) for place, row, _ in chunk)
@@ -105,7 +113,7 @@ def _with_texts(rows: Rows, fields: Fields) -> Iterator[tuple[str, Record | BadE
         text = ""
         try:
             if isinstance(row, Message):
-                row = unwrap(None if row.value is None else parse(row.value), row.key, row.ts)
+                row = opened(row)
             if isinstance(row, Record):
                 text = _text(row, fields)
         except BadEvent as error:

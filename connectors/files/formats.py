@@ -3,13 +3,18 @@
 import re
 
 from connectors.files import console
+from connectors.files.arrow import read_arrow
+from connectors.files.avro import read_avro
+from connectors.files.excel import read_workbook
+from connectors.files.frames import read_frame
 from connectors.files.json_array import read_json_array
 from connectors.files.json_lines import read_json_lines
 from connectors.files.lines import Lines
-from connectors.files.matrix import read_matrix
+from connectors.files.matrix import read_arrays, read_matrix
 from connectors.files.msgpack_log import read_msgpack_log
 from connectors.files.parquet import read_parquet
 from connectors.files.rows import Rows
+from connectors.files.savetxt import read_numbers
 from connectors.files.source import Source
 from connectors.files.table import read_table
 from connectors.messages.envelopes import MSGPACK_MAP
@@ -18,16 +23,38 @@ from connectors.messages.event import Fields, InputError
 _LOOK_AHEAD = 30  # lines; a log's first may be cut off, or a tool's warning
 _JSON_LINE = re.compile(r"""\s*\{\s*["'](?!").*\}\s*""")  # not a table's {GUID} or quoted JSON
 _JSON_OPENS = re.compile(r'\s*(?:\[\s*(?:[\[{\]]|$|-?\d[\d.eE+-]*\s*[,\]])|\{\s*(?:"|$))')
+_READERS = {
+    b"PAR1": read_parquet,
+    b"ARROW1\0": read_arrow,
+    b"\xff\xff\xff\xff": read_arrow,
+    b"Obj\x01": read_avro,
+    b"\x93NUMPY": read_matrix,
+}
+_REFUSED = {
+    rb"\x80[\x02-\x05]": "a pickle, which could run code when opened; save it as Parquet or .npy",
+    rb"\xd0\xcf\x11\xe0": "an old Excel workbook, or one with a password; save it as .xlsx",
+    rb"\x04\x22\x4d\x18": "compressed with lz4; pipe it through `lz4 -dc`",
+    rb"7z\xbc\xaf|Rar!\x1a": "a 7z or rar archive; unpack it first",
+    rb"\x89HDF": "an HDF5 file; save its table as Parquet, or its matrix as .npy",
+    rb"FEA1[^\n]{0,99}\0|ORC[\0-\x08\x0b-\x1f]": "Feather 1 or ORC; save it as Parquet",
+    rb"SQLite format 3\0|(?s:.{8})DUCK.\0": "a database; export its table as Parquet or CSV",
+}
 
 
-def read_rows(source: Source, fields: Fields, encoding: str | None) -> Rows:
-    if source.head.startswith(b"PAR1"):
-        return read_parquet(source, fields)
-    if source.head.startswith(b"\x93NUMPY"):
-        return read_matrix(source, fields)
+def read_rows(source: Source, fields: Fields, encoding: str | None, sheet: str | None) -> Rows:
+    if source.archive and "xl/workbook.xml" in source.archive.namelist():
+        return read_workbook(source, source.archive, fields, sheet)
+    if source.archive:
+        return read_arrays(source, source.archive, fields)
+    for signature, read in _READERS.items():
+        if source.head.startswith(signature):
+            return read(source, fields)
+    for signature, problem in _REFUSED.items():
+        if re.match(signature, source.head):
+            raise InputError(f"{source.name}: this is {problem}")
     if _is_msgpack(source.head) and encoding is None:
         return read_msgpack_log(source)
-    return _read_text(Lines(source, encoding), fields)
+    return _read_text(source, Lines(source, encoding), fields)
 
 
 def _is_msgpack(head: bytes) -> bool:
@@ -38,7 +65,9 @@ def _is_msgpack(head: bytes) -> bool:
     return not key or head[0] == 0x80 or 0xA0 <= key[0] <= 0xBF or key[0] in (0xD9, 0xC4)
 
 
-def _read_text(lines: Lines, fields: Fields) -> Rows:
+def _read_text(source: Source, lines: Lines, fields: Fields) -> Rows:
+    if (frame := read_frame(source, lines, fields)) is not None:
+        return frame
     seen: list[str] = []
     # Line by line, so that a live pipe is read as soon as its first message has come.
     for count in range(1, _LOOK_AHEAD + 1):
@@ -53,7 +82,7 @@ def _read_text(lines: Lines, fields: Fields) -> Rows:
         if opened and seen[0].lstrip()[0] == "[":
             return read_json_array(lines, fields)
         if _JSON_LINE.fullmatch(line) and not (opened and len(seen) > 1 and line[0].isspace()):
-            return read_json_lines(lines)
+            return read_json_lines(lines, fields)
         # A TSV file's rows may end in JSON too, but its header has tabs and comes first.
         if console.LOOKS_LIKE.match(line) and not opened and "\t" not in "".join(seen[:-1]):
             return console.read_console(lines)
@@ -64,6 +93,7 @@ def _read_text(lines: Lines, fields: Fields) -> Rows:
         return read_json_array(lines, fields)
     if any("\0" in line for line in seen[:1]):
         raise InputError(
-            f"{lines.name}: unknown binary format; expected JSON, msgpack, CSV, Parquet or .npy"
+            f"{lines.name}: unknown binary format; expected JSON, msgpack, CSV, Excel, Parquet, "
+            "Arrow, Avro, .npy or .npz"
         )
-    return read_table(lines, fields)
+    return read_numbers(source, lines, fields) or read_table(source, lines, fields)

@@ -5,12 +5,10 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from connectors.files.json_lines import to_message
+from connectors.files.json_lines import number_items
 from connectors.files.lines import Lines
-from connectors.files.rows import Message, Rows
-from connectors.messages.envelopes import Record, parse, unwrap
-from connectors.messages.event import MAX_MESSAGE_BYTES, BadEvent, Fields, InputError
-from connectors.messages.records import find
+from connectors.files.rows import Rows
+from connectors.messages.event import MAX_MESSAGE_BYTES, Fields, InputError
 from connectors.messages.values import quote
 
 _BETWEEN = re.compile(r"[\s,]*")
@@ -19,21 +17,10 @@ _JSON = json.JSONDecoder(parse_float=len, parse_int=len)  # only finds the ends 
 
 
 def read_json_array(lines: Lines, fields: Fields) -> Rows:
-    numbered = None  # decided by the first item, so that row numbers never mix with real ids
-    for index, (line, text) in enumerate(_values(lines)):
-        row: Message | Record | BadEvent = to_message(text)
-        if isinstance(row, Message) and row.value is text:
-            try:
-                item = parse(text)
-                row = Record({}, vector=item) if isinstance(item, list) else unwrap(item)
-                has_id = bool(fields.id or row.op or find("id", row.values))
-                numbered = not has_id if numbered is None else numbered
-                if numbered and has_id:
-                    raise BadEvent("id", "this item has an id, but the file's first has none")
-                row.number = index if numbered else None
-            except BadEvent as error:
-                row = error
-        yield f"{lines.name}:{line} (item {index})", row
+    items = enumerate(_values(lines))
+    return number_items(
+        ((f"{lines.name}:{n} (item {at})", text) for at, (n, text) in items), fields
+    )
 
 
 def _values(lines: Lines) -> Iterator[tuple[int, bytes]]:

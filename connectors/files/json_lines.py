@@ -1,20 +1,66 @@
 """JSON Lines: a message a line, bare or as `kcat -J` dumps it."""
 
+import logging
+from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 import orjson
 
 from connectors.files.lines import Lines, numbered
 from connectors.files.rows import Message, Rows
-from connectors.messages.envelopes import parse
-from connectors.messages.event import BadEvent
+from connectors.messages.envelopes import Record, parse, unwrap
+from connectors.messages.event import BadEvent, Fields
+from connectors.messages.records import find
 
+log = logging.getLogger(__name__)
+
+_LOOK_AHEAD = 30
 _KCAT_FIELDS = {"topic", "partition", "offset", "payload"}
 
 
-def read_json_lines(lines: Lines) -> Rows:
-    for place, line in numbered(lines):
-        yield place, to_message(line)
+def read_json_lines(lines: Lines, fields: Fields) -> Rows:
+    if fields.id or not _lacks_ids(lines):
+        return ((place, to_message(line)) for place, line in numbered(lines))
+    log.warning("%s has no ids: numbering its rows; see --id-field", lines.name)
+    return number_items(numbered(lines), fields)
+
+
+def _lacks_ids(lines: Lines) -> bool:
+    """Whether this is a table's export, and no log in which some messages have lost their ids."""
+    rows = 0
+    for count in range(_LOOK_AHEAD):  # one by one, so that a live log is not held back
+        for line in lines.peek(count + 1)[count:]:
+            text = line.encode(errors="surrogateescape")
+            with suppress(BadEvent):
+                record = unwrap(parse(text))
+                if to_message(text) != Message(text) or _has_id(record) or "op" in record.values:
+                    return False
+                rows += 1
+    return rows > 1
+
+
+def _has_id(record: Record) -> bool:
+    return bool(record.op or find("id", record.values))
+
+
+def number_items(texts: Iterator[tuple[str, bytes]], fields: Fields) -> Rows:
+    """Items are numbered if the first has no id, so that row numbers never mix with real ids."""
+    is_numbered = None
+    for index, (place, text) in enumerate(texts):
+        row: Message | Record | BadEvent = to_message(text)
+        if isinstance(row, Message) and row.value is text:
+            try:
+                item = parse(text)
+                row = Record({}, vector=item) if isinstance(item, list) else unwrap(item)
+                has_id = bool(fields.id) or _has_id(row)
+                is_numbered = not has_id if is_numbered is None else is_numbered
+                if is_numbered and has_id:
+                    raise BadEvent("id", "this item has an id, but the file's first has none")
+                row.number = index if is_numbered else None
+            except BadEvent as error:
+                row = error
+        yield place, row
 
 
 def to_message(text: bytes) -> Message | BadEvent:

@@ -60,6 +60,9 @@ class Lines:
             size += len(line)
         return list(self._ahead)[:count]
 
+    def put_back(self, pieces: list[str]) -> None:
+        self._ahead.extendleft(reversed(pieces))
+
     def __iter__(self) -> Iterator[str]:
         while line := self._ahead.popleft() if self._ahead else self._read():
             yield line

@@ -22,7 +22,7 @@ def with_progress(events: Iterator[Placed], source: Source) -> Generator[Placed,
     with Progress(
         *columns, console=Console(stderr=True), transient=True, redirect_stdout=shared
     ) as bar:
-        task = bar.add_task(source.name, total=1.0 if source.size else None, count=0)
+        task = bar.add_task(source.name, total=1.0 if source.origin.size else None, count=0)
         for count, placed in enumerate(events):
             if count % 256 == 0:
                 bar.update(task, completed=source.share_read(), count=count)

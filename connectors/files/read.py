@@ -1,43 +1,59 @@
 """From a path to events: open, tell the format, embed, decode, put in order."""
 
+import logging
+import os
 import sys
-import zlib
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterator, Sequence
 from contextlib import suppress
+from functools import cache
+from itertools import chain
 
-from connectors.files.embed import embed_rows
+from connectors.files.containers import sources_in
+from connectors.files.embed import DEFAULT_MODEL, Embedder, embed_rows
 from connectors.files.formats import read_rows
+from connectors.files.numbering import Numbering
 from connectors.files.order import oldest_first
-from connectors.files.rows import Message, Rows, list_names
-from connectors.files.source import open_source
+from connectors.files.rows import Message, Rows, list_names, opened
+from connectors.files.source import Source
 from connectors.messages.decode import Decoder, is_own_form
 from connectors.messages.envelopes import MSGPACK_MAP, Record, parse, unwrap
 from connectors.messages.event import ID_ONLY, BadEvent, Event, Fields, InputError, Placed
 from connectors.messages.records import find, layout_for, named, op_of, to_event
 
+log = logging.getLogger(__name__)
+
 
 def read_events(
-    path: str,
+    paths: str | Sequence[str],
     fields: Fields,
     *,
     model: str | None = None,
     encoding: str | None = None,
+    sheet: str | None = None,
     progress: bool = False,
 ) -> Iterator[Placed]:
-    """Each event of a file (`-` is standard input), or why its row is none, with its place.
+    """Each event of some files or folders, or why its row is none, with its place.
 
-    A file that runs newest first comes oldest first. A source that cannot be read raises
-    `InputError`, while iterating and possibly after some events.
+    `-` is standard input. A file that runs newest first comes oldest first. A source that cannot
+    be read raises `InputError`, while iterating and possibly after some events.
     """
-    name = "stdin" if path == "-" else path
+    paths = [paths] if isinstance(paths, str) else paths
+    name = first = "stdin" if paths[0] == "-" else paths[0]
     if fields.text and fields.vector:
         raise InputError(f"{name}: pass either --text-field or --vector-field, not both")
+    embedder = cache(lambda: Embedder(model or DEFAULT_MODEL))
+    names, numbering = _Names(fields), Numbering()
     try:
-        with open_source(path, name) as source:
-            rows = _check_names(read_rows(source, fields, encoding), fields, name)
+        for path in set(paths) - {"-"}:
+            os.stat(path)  # a mistyped name stops the command before any event is sent
+        for source in chain.from_iterable(map(sources_in, paths)):
+            name, rows = source.name, read_rows(source, fields, encoding, sheet)
+            if source.partition:
+                rows = _with_partition(rows, source)
+            rows = chain(names.look_for(rows), rows)
             if fields.text:
-                rows = embed_rows(rows, fields, model)
-            events = _decode(rows, fields)
+                rows = embed_rows(rows, fields, embedder)
+            events = _decode(rows, fields, source, numbering)
             if progress and sys.stderr.isatty():
                 from connectors.files.progress import with_progress
 
@@ -47,50 +63,80 @@ def read_events(
             finally:
                 events.close()  # takes the bar down before an error is shown
     except OSError as error:
-        raise InputError(f"{name}: {error.strerror or error}") from None
-    except (EOFError, zlib.error) as error:
-        raise InputError(f"{name}: the gzip data is damaged or cut short ({error})") from None
+        raise InputError(f"{error.filename or name}: {error.strerror or error}") from None
+    except MemoryError:
+        raise InputError(f"{name}: there is not enough memory to read it") from None
     except UnicodeError as error:
         raise InputError(f"{name}: {error}; name the file's code page with --encoding") from None
+    names.check(first)
 
 
-def _decode(rows: Rows, fields: Fields) -> Generator[Placed, None, None]:
-    decode = Decoder(fields).decode
+def _with_partition(rows: Rows, source: Source) -> Rows:
     for place, row in rows:
+        try:
+            row = opened(row) if isinstance(row, Message) else row
+        except BadEvent as error:
+            row = error
+        if isinstance(row, Record):
+            row.values = source.partition | row.values
+        yield place, row
+
+
+def _decode(
+    rows: Rows, fields: Fields, source: Source, numbering: Numbering
+) -> Generator[Placed, None, None]:
+    decode, count = Decoder(fields).decode, 0
+    for place, row in rows:
+        count += 1
         event: Event | BadEvent
         try:
             if isinstance(row, Message):
                 event = decode(*row)
+            elif isinstance(row, Record):
+                if row.number is not None:
+                    numbering.identify(row, row.number, source, place)
+                event = to_event(row, fields)
             else:
-                event = to_event(row, fields) if isinstance(row, Record) else row
+                event = row
         except BadEvent as error:
             event = error
         yield place, event
+    if count:
+        numbering.end_file(source.name, count)
+    else:
+        log.warning("%s holds no events", source.name)
 
 
-def _check_names(rows: Rows, fields: Fields, name: str) -> Rows:
+class _Names:
     """Messages have no header, so a mistyped field shows only in that none of them has it."""
-    unseen, example = named(fields), None
-    while unseen and (placed := next(rows, None)):
-        yield placed
-        row = placed[1]
-        with suppress(BadEvent):
-            if isinstance(row, Message) and row.value is not None:
-                message = parse(row.value)
-                if row.value[0] in MSGPACK_MAP and is_own_form(message) and not fields.text:
-                    continue
-                row = unwrap(message, row.key)
-            if isinstance(row, Record) and op_of(row, layout_for(row, fields)) not in ID_ONLY:
-                example = example or list(row.values)
-                unseen = {
-                    field: option
-                    for field, option in unseen.items()
-                    if not find(field, row.values) and not (row.key and field == fields.id)
-                }
-    if unseen and example is not None:
-        field, option = unseen.popitem()
-        raise InputError(
-            f"{name}: no message has a field {field!r} for {option}; "
-            f"the first has: {list_names(example)}"
-        )
-    yield from rows
+
+    def __init__(self, fields: Fields) -> None:
+        self._fields, self._unseen = fields, named(fields)
+        self._example: list[str] | None = None
+
+    def look_for(self, rows: Rows) -> Rows:
+        """The first rows, until each named field has been seen."""
+        fields = self._fields
+        while self._unseen and (placed := next(rows, None)):
+            row = placed[1]
+            with suppress(BadEvent):
+                if isinstance(row, Message) and row.value is not None:
+                    message = parse(row.value)
+                    own = row.value[0] in MSGPACK_MAP and is_own_form(message) and not fields.text
+                    row = row if own else unwrap(message, row.key)
+                if isinstance(row, Record) and op_of(row, layout_for(row, fields)) not in ID_ONLY:
+                    self._example = self._example or list(row.values)
+                    self._unseen = {
+                        field: option
+                        for field, option in self._unseen.items()
+                        if not find(field, row.values) and not (row.key and field == fields.id)
+                    }
+            yield placed
+
+    def check(self, name: str) -> None:
+        if self._unseen and self._example is not None:
+            field, option = self._unseen.popitem()
+            raise InputError(
+                f"{name}: no message has a field {field!r} for {option}; "
+                f"the first has: {list_names(self._example)}"
+            )

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from difflib import get_close_matches
 from typing import NamedTuple
 
-from connectors.messages.envelopes import Record
+from connectors.messages.envelopes import Record, parse, unwrap
 from connectors.messages.event import BadEvent, Fields, InputError
 from connectors.messages.records import Layout, find, layout_of, named
 from connectors.messages.values import quote
@@ -18,6 +18,10 @@ class Message(NamedTuple):
 
 
 Rows = Iterator[tuple[str, Message | Record | BadEvent]]  # each with its place
+
+
+def opened(message: Message) -> Record:
+    return unwrap(None if message.value is None else parse(message.value), message.key, message.ts)
 
 
 def missing_extra(place: str, job: str, extra: str) -> InputError:

@@ -1,63 +1,78 @@
 """CSV and its kin, as people and spreadsheets save them."""
 
 import csv
+import logging
 import re
 from collections.abc import Iterable, Iterator
 from itertools import islice
+from typing import Any
+
+import numpy as np
 
 from connectors.files.decimals import ambiguity, is_ambiguous, is_number, marks_in, respell
+from connectors.files.header import TITLE_ROWS, Header, Rank, best_header, name_columns
 from connectors.files.lines import UNDECODED, Lines, cut_short
-from connectors.files.rows import Rows, check_columns
+from connectors.files.rows import Rows
+from connectors.files.source import Source
+from connectors.files.totals import without_totals
 from connectors.messages.envelopes import Record
 from connectors.messages.event import MAX_MESSAGE_BYTES, BadEvent, Cause, Fields, InputError
-from connectors.messages.records import Layout, fold, named
+from connectors.messages.values import quote
+from connectors.messages.vectors import is_bits
+
+log = logging.getLogger(__name__)
 
 _SEPARATORS = ",;\t|"
 _SAMPLE_LINES = 1000  # looked at to find the header and the decimal mark
-_TITLE_LINES = 30
 _DECLARED = re.compile(r'"?sep=(.)"?\n')  # Excel's note on the first line
 _PADDED_QUOTE = {s: re.compile(rf'(?<!")" +(?=[{s}]|$)') for s in _SEPARATORS}
-_FIGURES = re.compile(r"[-+.]*\d[-+.,;|\s\deE]*")  # numbers, however they are split
+_BINARY = re.compile("[01]{2,}")
 _REMOVAL = {"remove", "delete", "pin", "unpin"}  # such a row needs no cells after its id
 _NO_NUMBER = {"na", "n/a", "#n/a", "null", "none", "nan", "\\n"}
 
 
-def read_table(lines: Lines, fields: Fields) -> Rows:
+def read_table(source: Source, lines: Lines, fields: Fields) -> Rows:
     csv.field_size_limit(max(csv.field_size_limit(), MAX_MESSAGE_BYTES))
     sample = lines.peek(_SAMPLE_LINES)
-    separator, skipped, header = _find_header(sample, fields, lines.name)
-    if UNDECODED.search("".join(header)):
+    separator, skipped, names = _find_header(sample, fields, lines.name)
+    if UNDECODED.search("".join(names)):
         raise _unknown_encoding(f"{lines.name}:{skipped}")
-    columns = _columns(header)
-    layout = check_columns(f"{lines.name}:{skipped}", columns, fields)
-    if len(header) == 1:  # nothing to separate, so a comma belongs to its cell
+    header = Header(source, f"{lines.name}:{skipped}", name_columns(names), fields)
+    if len(names) == 1:  # nothing to separate, so a comma belongs to its cell
         separator = "\t"
     sampled = [
         (name, cell)
         for _, cells in _split(sample[skipped:], separator, 0)
         if isinstance(cells, list)
-        for name, cell in zip(columns, cells, strict=False)
+        for name, cell in zip(header.columns, cells, strict=False)
     ]
-    numeric = _numeric_columns(layout, sampled)
+    lone = header.layout.vector[0] if len(header.layout.vector) == 1 else None
+    vectors = [cell for name, cell in sampled if cell and name == lone]
+    bits = lone if _are_bits(vectors, fields.dimension, lines.name) else None
+    numeric = _numeric_columns(header, [] if bits else vectors)
     marks = _decimal_marks(sampled, numeric, separator, lines.name)
 
-    number = 0
-    for line, cells in _split(islice(cut_short(lines), skipped, None), separator, skipped):
-        if cells == header:  # files joined with `cat`
-            continue
-        place = f"{lines.name}:{line}"
-        row: Record | BadEvent
+    def to_row(cells: list[str], place: str, number: int) -> Record | BadEvent:
+        values: dict[str, Any] = _values(cells, header.columns, names)
         try:
-            if isinstance(cells, BadEvent):
-                raise cells
             _check_text(cells, lines, place)
-            row = Record(_values(cells, columns, header), number=number, columns=True)
-            _check_width(cells, header, row.values.get(layout.op))
-            _read_numbers(row.values, numeric, marks)
+            _check_width(cells, names, values.get(header.layout.op or ""))
+            _read_numbers(values, numeric, marks)
         except BadEvent as error:
-            row = error
-        yield place, row
-        number += 1
+            return error
+        # Alone, 10 or 10000000 could be either a number or bits; the column has told.
+        if lone and (cell := values.get(lone)) and _BINARY.fullmatch(cell):
+            values[lone] = np.array(list(cell), np.float32) if bits else f"{cell}.0"
+        return header.record(values, number)
+
+    def rows() -> Rows:
+        split = _split(islice(cut_short(lines), skipped, None), separator, skipped)
+        # Files that were joined with `cat` repeat the header.
+        for number, (line, cells) in enumerate(row for row in split if row[1] != names):
+            place = f"{lines.name}:{line}"
+            yield place, cells if isinstance(cells, BadEvent) else to_row(cells, place, number)
+
+    return without_totals(rows(), header)
 
 
 def _split(
@@ -103,35 +118,21 @@ def _are_rows(lines: list[str], cells: list[str]) -> bool:
 
 
 def _find_header(sample: list[str], fields: Fields, name: str) -> tuple[str, int, list[str]]:
-    """The separator, the header's line and its cells.
-
-    The header is the first row to name the most of the wanted columns, and then the widest of
-    those that are as wide as the row below; titles name few, and are narrow.
-    """
-    wanted = set(map(fold, named(fields))) or {"vector", "embedding"}
-    wanted |= {"id", "op"}
+    """The separator, the header's last line and its cells."""
     declared = _DECLARED.fullmatch(sample[0])
-    best: tuple[tuple[int, bool, int], str, int, list[str]] | None = None
+    best: tuple[Rank, str, int, list[str]] | None = None
     for separator in declared[1] if declared and declared[1] in _SEPARATORS else _SEPARATORS:
-        split = islice(_split(sample, separator, 0), _TITLE_LINES)
+        split = islice(_split(sample, separator, 0), TITLE_ROWS)
         rows = [(line, cells) for line, cells in split if isinstance(cells, list)]
-        for (line, cells), (_, below) in zip(rows, rows[1:] + rows[-1:], strict=True):
-            matches = len(wanted & {fold(cell) for cell in cells})
-            if not matches and any(map(_FIGURES.fullmatch, cells)):
-                continue
-            fits = len(cells) == len(below) > 1
-            rank = (matches, fits, sum(map(bool, cells)) if matches or fits else 0)
-            if best is None or rank > best[0]:
-                best = rank, separator, line + sum(c.count("\n") for c in cells), cells
+        found = best_header([cells for _, cells in rows], fields)
+        if found and (best is None or found[0] > best[0]):
+            line, cells = rows[found[1]]
+            best = found[0], separator, line + sum(c.count("\n") for c in cells), cells
     if best is None:
         raise InputError(
             f"{name}: no header row; name the columns in a first line, and pass --vector-field"
         )
     return best[1:]
-
-
-def _columns(header: list[str]) -> list[str]:
-    return [name or f"column {number}" for number, name in enumerate(header, 1)]
 
 
 def _check_text(cells: list[str], lines: Lines, place: str) -> None:
@@ -163,11 +164,24 @@ def _values(cells: list[str], columns: list[str], header: list[str]) -> dict[str
     return {column: cell or None for column, name, cell in named_cells if name or cell}
 
 
-def _numeric_columns(layout: Layout, sampled: list[tuple[str, str]]) -> dict[str, Cause]:
+def _are_bits(cells: list[str], dimension: int | None, name: str) -> bool:
+    """Whether a column holds fingerprints such as 01101000."""
+    binary = [cell for cell in cells if _BINARY.fullmatch(cell)]
+    if 2 * len(binary) <= len(cells) or not any(is_bits(cell, dimension) for cell in binary):
+        return False
+    if not dimension and not any(cell[0] == "0" for cell in binary):
+        log.warning(
+            "%s: taking %s as bits; --dimension 1 makes it a number", name, quote(binary[0])
+        )
+    return True
+
+
+def _numeric_columns(header: Header, vectors: list[str]) -> dict[str, Cause]:
+    layout = header.layout
     roles: list[tuple[str | None, Cause]] = [(layout.time, "time"), (layout.score, "score")]
+    roles += [(name, "vector") for name in header.coordinates]
     # A lone column holds whole vectors, such as "48,116.3", unless most of its cells are numbers.
-    votes = [is_number(cell) for name, cell in sampled if cell and name == layout.vector[0]]
-    if len(layout.vector) > 1 or 2 * sum(votes) > len(votes):
+    if len(layout.vector) > 1 or 2 * sum(map(is_number, vectors)) > len(vectors):
         roles += [(name, "vector") for name in layout.vector]
     return {name: cause for name, cause in roles if name}
 

@@ -4,6 +4,7 @@ import base64
 import re
 import struct
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,12 @@ from connectors.messages.values import NUMBER, quote, to_number
 _NUMBERS = {int, float}
 _NUMPY_TYPE = re.compile(r"[<>|](?:f[248]|[iu][1248])")
 _BRACKETS = {"[]", "{}", "()"}  # JSON and pgvector, a PostgreSQL array, a Python tuple
+_BITS = re.compile("[01]+")
+# What Python prints around numbers: array([1, 2], dtype=float32), tensor([1, 2]), np.float32(1).
+_PRINTED = re.compile(r"(?:np\.)?(?:array|tensor)\((\[.*\])(?:,\s*\w+=[^\[\]]*)?\)", re.DOTALL)
+_SCALAR = re.compile(r"(?:np\.(?:float|u?int)\d+|Decimal)\('?([^()']*)'?\)")
+_BOOLEANS = {"True": "1", "False": "0", "true": "1", "false": "0"}
+_SPARK = {"type", "size", "indices", "values"}
 
 
 def to_vector(value: object, dimension: int | None = None) -> tuple[bytes, int]:
@@ -25,19 +32,43 @@ def to_vector(value: object, dimension: int | None = None) -> tuple[bytes, int]:
     return raw, width
 
 
+def is_bits(text: str, dimension: int | None) -> bool:
+    """Whether this is a fingerprint. A short one such as 10 needs the dimension to tell."""
+    likely = len(text) == dimension if dimension else len(text) >= 8 or text[:1] == "0"
+    return likely and len(text) > 1 and bool(_BITS.fullmatch(text))
+
+
 def width_notice(events: Sequence[Event]) -> str | None:
-    """Warns if the first vectors that came as bytes are nonsense, and as float64 are not."""
+    """Warns if the first vectors that came as bytes are nonsense, and says what they may be."""
     sample = [event.vector for event in events[:16] if event.vector and event.width == 4]
-    if not sample or any(len(raw) % 8 for raw in sample):
-        return None
     raw = b"".join(sample)
-    doubles = np.frombuffer(raw, "<f8")
-    if _is_float32(raw) or not doubles.any() or not _ordinary(doubles[doubles != 0]).all():
+    if not raw.strip(b"\0"):
         return None
+    size = len(sample[0])
+    read = f"the vectors' bytes are read as {size // 4} float32 numbers, but"
+    if not any(len(each) % 8 for each in sample) and not _is_float32(raw) and _fits(raw, "<f8"):
+        return f"{read} look like float64; if they are, pass --dimension {size // 8}"
+    if sample[0].startswith((b"\x93NUMPY", b"\x80\x04\x95", b"\x80\x05\x95")):
+        return f"{read} look like a .npy file or a pickle; send the array's .tobytes()"
+    numbers = np.frombuffer(raw, "<f4")
+    numbers = numbers[np.isfinite(numbers) & (numbers != 0)]
+    # Probabilities may be tiny, but they are never negative, and some are of an ordinary size.
+    if not numbers.size or (numbers.min() > 0 and 1e-3 < numbers.max() <= 1):
+        return None
+    if _ordinary(numbers).mean() > 0.8:
+        return None
+    odd = numbers[~_ordinary(numbers)][0]
+    if _fits(raw, ">f4"):
+        return f"{read} look big-endian; send them little-endian"
     return (
-        f"the vectors' bytes are read as {len(sample[0]) // 4} float32 numbers, but look like "
-        f"float64; if they are, pass --dimension {len(sample[0]) // 8}"
+        f"{read} give implausible ones such as {odd:.3g}; they may be text, integers, or float16, "
+        f"for which pass --dimension {size // 2}"
     )
+
+
+def _fits(raw: bytes, kind: str) -> bool:
+    numbers = np.frombuffer(raw, kind)
+    return bool(_ordinary(numbers[numbers != 0]).all())
 
 
 def _ordinary(numbers: np.ndarray[Any, Any]) -> np.ndarray[Any, Any]:
@@ -71,6 +102,8 @@ def _read(value: object, dimension: int | None) -> tuple[bytes, int]:
         return _from_text(value.strip(), dimension)
     if isinstance(value, dict) and (b"nd" in value or "nd" in value):
         return _from_msgpack_numpy(value)
+    if isinstance(value, dict) and value.keys() == _SPARK:
+        return _from_spark(value)
     if isinstance(value, np.ndarray):
         return _from_array(value)
     raise BadEvent("vector", f"vector is {quote(value)}; expected numbers or float32 bytes")
@@ -95,12 +128,16 @@ def _from_list(numbers: list[Any]) -> tuple[bytes, int]:
 
 
 def _from_text(text: str, dimension: int | None) -> tuple[bytes, int]:
+    if printed := _PRINTED.fullmatch(text):
+        text = printed[1]
+    if text[:2] + text[-2:] == "[[]]" and text.count("[") == 2:  # a matrix of one row
+        text = text[1:-1]
     if text[:1] + text[-1:] in _BRACKETS:
-        try:
+        with suppress(orjson.JSONDecodeError, BadEvent):
             return _from_list(orjson.loads(f"[{text[1:-1]}]"))
-        except orjson.JSONDecodeError:
-            # Spaces part numbers only where commas do not: "[1,5 2,5]" is not four of them.
-            parts = text[1:-1].split("," if "," in text else None)
+        parts = _printed_parts(text[1:-1])
+    elif is_bits(text, dimension):
+        return _from_array((np.frombuffer(text.encode(), np.uint8) - ord("0")).astype("<f4"))
     elif "," in text and ("." in text or text.count(",") > 1):  # "1,5" may be one number
         parts = text.split(",")
     elif NUMBER.fullmatch(text) or " " in text:
@@ -113,6 +150,36 @@ def _from_text(text: str, dimension: int | None) -> tuple[bytes, int]:
         return _from_bytes(raw, dimension)
     _check_dimension(len(parts))
     return _from_list([to_number(part, "vector", "a vector's element") for part in parts])
+
+
+def _printed_parts(text: str) -> list[str]:
+    if "..." in text or "…" in text:
+        raise BadEvent(
+            "vector",
+            "a vector's element is '...': the array was shortened when it was printed, and its "
+            "other numbers are lost; export it again with .tolist(), or as Parquet",
+        )
+    # Spaces part numbers only where commas do not: "[1,5 2,5]" is not four of them.
+    parts = _SCALAR.sub(r"\1", text).split("," if "," in text else None)
+    return [_BOOLEANS.get(part.strip(), part) for part in parts]
+
+
+def _from_spark(value: dict[str, Any]) -> tuple[bytes, int]:
+    """The vector type of Spark's MLlib, dense or sparse."""
+    size, places, numbers = value["size"], value["indices"], value["values"]
+    if value["type"] == 1 and isinstance(numbers, list):
+        return _from_list(numbers)
+    if not (
+        type(size) is int
+        and isinstance(places, list)
+        and isinstance(numbers, list)
+        and all(type(place) is int and 0 <= place < size for place in places)
+        and len(set(places)) == len(places) == len(numbers)
+    ):
+        raise BadEvent("vector", "vector is a sparse one whose size, indices and values disagree")
+    _check_dimension(max(size, 0))
+    entries = dict(zip(places, numbers, strict=True))
+    return _from_list([entries.get(place, 0) for place in range(size)])
 
 
 def _from_msgpack_numpy(value: dict[Any, Any]) -> tuple[bytes, int]:
@@ -131,6 +198,8 @@ def _from_msgpack_numpy(value: dict[Any, Any]) -> tuple[bytes, int]:
 
 
 def _from_array(array: np.ndarray[Any, Any]) -> tuple[bytes, int]:
+    if array.dtype.kind not in "fiub":
+        raise BadEvent("vector", f"vector is an array of {array.dtype.name}, not of numbers")
     _check_dimension(array.size)
     width = 4 if array.dtype.kind == "f" and array.itemsize <= 4 else 8
     return array.astype(f"<f{width}", copy=False).tobytes(), width

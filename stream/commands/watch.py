@@ -14,6 +14,7 @@ from stream.commands.shared.connection import (
     to_connection,
 )
 from stream.commands.shared.options import option
+from stream.commands.shared.output import print_error, print_json
 
 if TYPE_CHECKING:
     from connectors.kafka import Connection, Incoming
@@ -49,8 +50,7 @@ async def _show(connection: "Connection", topic: str, once: bool) -> None:
     batches = (_decoded(records) async for records in _records(connection, topic, once))
     if not sys.stdout.isatty():
         async for batch in batches:
-            sys.stdout.buffer.write(b"".join(to_json(note) + b"\n" for note in batch))
-            sys.stdout.buffer.flush()
+            print_json(map(to_json, batch))
         return
     latest: dict[str, dict[str, Any]] = {}
     with Live(sets_table([]), auto_refresh=False) as live:
@@ -93,8 +93,5 @@ def _decoded(records: list["Incoming"]) -> list[dict[str, Any]]:
         try:
             notes.append(decode(record.value or b""))
         except ValueError as error:
-            print(
-                f"{record.topic}:{record.partition} at offset {record.offset}: {error}",
-                file=sys.stderr,
-            )
+            print_error(f"{record.topic}:{record.partition} at offset {record.offset}: {error}")
     return notes

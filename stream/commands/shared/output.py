@@ -1,6 +1,7 @@
-"""A command's output: a file that an option names, or notifications on standard output."""
+"""A command's output: a file that an option names, JSON lines, or a line for a person."""
 
 import os
+import re
 import sys
 from collections.abc import Iterable
 from pathlib import Path
@@ -10,6 +11,9 @@ import click
 
 if TYPE_CHECKING:
     from connectors.messages.notification import Notification
+
+# Those that JSON leaves as they are: the upper controls, and the marks that reorder a line.
+_CONTROLS = re.compile(r"[\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 
 
 class OutputFile(click.Path):
@@ -24,10 +28,24 @@ class OutputFile(click.Path):
         return super().convert(value, param, ctx)
 
 
+def print_error(text: str) -> None:
+    """One line on standard error."""
+    from stream.display import printable
+
+    print(printable(text), file=sys.stderr)
+
+
 def print_notifications(notifications: Iterable["Notification"]) -> None:
     from connectors.messages.notification import encode
 
-    lines = b"".join(encode(notification) + b"\n" for notification in notifications)
+    print_json(map(encode, notifications))
+
+
+def print_json(values: Iterable[bytes]) -> None:
+    """A line each. A pipe may end in a terminal too, and the escapes mean the same to a program."""
+    lines = b"".join(value + b"\n" for value in values)
+    if not lines.isascii() or b"\x7f" in lines:
+        lines = _CONTROLS.sub(lambda found: f"\\u{ord(found[0]):04x}", lines.decode()).encode()
     # Through the text layer, which a progress bar redirects; but in UTF-8 wherever it is piped.
     if sys.stdout.isatty():
         sys.stdout.write(lines.decode())

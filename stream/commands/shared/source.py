@@ -1,8 +1,8 @@
 """A command's input: its options, its events, and its bad rows."""
 
+import logging
 import os
-import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import Future, wait
 from threading import Thread
 
@@ -11,6 +11,7 @@ import click
 from connectors.messages.event import BadEvent, Event, Placed
 from stream.commands.shared.fields import field_options, to_fields
 from stream.commands.shared.options import Values, group, option
+from stream.commands.shared.output import print_error
 
 _PATIENCE = 0.5  # seconds
 
@@ -21,11 +22,20 @@ file_options = group(
         "--model", "ONNX model for --text-field: a folder or a Hugging Face name.", metavar="NAME"
     ),
     option("--encoding", "The file's code page, if it is not detected.", metavar="NAME"),
+    option("--sheet", "The workbook's sheet, if not the first with the columns.", metavar="NAME"),
 )
 
 
 def notice(text: str) -> None:
-    print(f"ict: {text}", file=sys.stderr)
+    print_error(f"ict: {text}")
+
+
+class _Notices(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        notice(record.getMessage())
+
+
+_NOTICES = _Notices(logging.WARNING)
 
 
 class Refusals:
@@ -36,7 +46,7 @@ class Refusals:
 
     def __call__(self, place: str, error: BadEvent) -> None:
         self.count += 1
-        print(f"{place}: {error}", file=sys.stderr)
+        print_error(f"{place}: {error}")
 
     def finish(self) -> None:
         if self.count:
@@ -45,13 +55,17 @@ class Refusals:
             )
 
 
-def events_of(path: str, values: Values, refuse: Refusals) -> Iterator[tuple[str, Event]]:
+def events_of(
+    paths: str | Sequence[str], values: Values, refuse: Refusals
+) -> Iterator[tuple[str, Event]]:
     from connectors.files import read_events
 
-    rows = read_events(
-        path, to_fields(values), model=values["model"], encoding=values["encoding"], progress=True
-    )
-    return good_rows(rows, refuse) if os.path.isfile(path) else Pipe(good_rows(rows, refuse))
+    logging.getLogger("connectors.files").addHandler(_NOTICES)
+    options = {name: values[name] for name in ("model", "encoding", "sheet")}
+    rows = good_rows(read_events(paths, to_fields(values), progress=True, **options), refuse)
+    named = [paths] if isinstance(paths, str) else paths
+    stored = all(os.path.isfile(path) or os.path.isdir(path) for path in named)
+    return rows if stored else Pipe(rows)
 
 
 class Pipe(Iterator[tuple[str, Event]]):

@@ -1,0 +1,131 @@
+"""One sheet of an `.xlsx` workbook, read a row at a time."""
+
+import logging
+import re
+import warnings
+from collections import defaultdict
+from collections.abc import Iterator
+from itertools import chain, islice
+from typing import Any
+from zipfile import ZipFile
+
+from connectors.files.cells import plain
+from connectors.files.header import TITLE_ROWS, Header, best_header, name_columns
+from connectors.files.rows import Rows, list_names, missing_extra
+from connectors.files.source import Source, unreadable
+from connectors.files.totals import without_totals
+from connectors.messages.event import BadEvent, Fields, InputError
+from connectors.messages.records import find
+from connectors.messages.values import quote
+
+log = logging.getLogger(__name__)
+
+MAX_HELD_BYTES = 128 << 20  # of the parts that are no sheets, such as the shared text
+MAX_ROWS = 1 << 20  # Excel's own limit
+
+_MERGED = re.compile(rb'mergeCell ref="([A-Z]{1,3})(\d{1,7}):\1(\d{1,7})"')
+_NO_RESULT = re.compile(rb"</f>(?:<v ?/>|<v></v>)?</c>")
+
+Line = tuple[int, list[Any]]
+
+
+def read_workbook(source: Source, archive: ZipFile, fields: Fields, name: str | None) -> Rows:
+    try:
+        import openpyxl
+    except ImportError:
+        raise missing_extra(source.name, "reading Excel", "excel") from None
+    held = (
+        m for m in archive.infolist() if not m.filename.startswith(("xl/worksheets/", "xl/media"))
+    )
+    if sum(member.file_size for member in held) > MAX_HELD_BYTES:
+        raise InputError(f"{source.name}: its text has over {MAX_HELD_BYTES >> 20} MiB; save a CSV")
+    warnings.filterwarnings("ignore", module="openpyxl")  # on styles and such, which we do not read
+    with unreadable(source.name, "workbook"):
+        book = openpyxl.load_workbook(source.file, read_only=True, data_only=True, keep_links=False)
+        if sheet := _choose(book.worksheets, fields, name, source.name):
+            yield from _rows(sheet, source, archive, fields)
+
+
+def _choose(sheets: list[Any], fields: Fields, name: str | None, place: str) -> Any:
+    """The named sheet, or else the first that names the most of the wanted columns."""
+    titles = [sheet.title for sheet in sheets]
+    if name is not None:
+        if (title := find(name, titles)) is None:
+            raise InputError(f"{place}: no sheet {name!r}; the sheets are: {list_names(titles)}")
+        return sheets[titles.index(title)]
+    ranks = {}
+    for sheet in sheets:
+        if top := _texts(list(islice(_lines(sheet, {}), TITLE_ROWS))):
+            found = best_header(top, fields)
+            ranks[sheet] = sheet.sheet_state == "visible", found[0][0] if found else -1
+    chosen = max(ranks, key=ranks.__getitem__, default=None)
+    if chosen and len(ranks) > 1:
+        others = list_names([sheet.title for sheet in ranks if sheet is not chosen])
+        log.warning("%s: reading the sheet %r, not %s; see --sheet", place, chosen.title, others)
+    return chosen
+
+
+def _rows(sheet: Any, source: Source, archive: ZipFile, fields: Fields) -> Rows:
+    lines = _lines(sheet, _merged(archive, sheet._worksheet_path, source.name))
+    top = list(islice(lines, TITLE_ROWS))
+    if not top:
+        return iter(())
+    if not (found := best_header(_texts(top), fields)):
+        raise InputError(f"{source.name}: no header row; name the columns in a first row")
+    (line, heading), names = top[found[1]], _texts(top)[found[1]]
+    header = Header(source, f"{source.name}:{line}", name_columns(names), fields)
+
+    def rows() -> Rows:
+        below = (row for row in chain(top[found[1] + 1 :], lines) if row[1] != heading)
+        for number, (line, cells) in enumerate(below):
+            place, spare = f"{source.name}:{line}", len(names) - len(cells)
+            if spare < 0:
+                yield place, BadEvent("format", f"{quote(cells[-1])} stands under no column name")
+                continue
+            named = zip(header.columns, names, cells + [None] * spare, strict=True)
+            values = {column: cell for column, name, cell in named if name or cell is not None}
+            yield place, header.record(values, number)
+
+    return without_totals(rows(), header)
+
+
+def _lines(sheet: Any, merged: dict[int, dict[int, int]]) -> Iterator[Line]:
+    """Rows that are not blank, with their numbers, up to their last cell that is not empty."""
+    from openpyxl.utils.escape import unescape
+
+    sheet.reset_dimensions()  # some programs state too small a size, which would cut rows off
+    spans: dict[int, tuple[int, Any]] = {}  # by column: the last row, and the value
+    for line, row in enumerate(sheet.iter_rows(values_only=True), 1):
+        if line > MAX_ROWS:
+            raise ValueError(f"it has over {MAX_ROWS} rows")
+        cells = {at: cell for at, cell in enumerate(row) if cell is not None and cell != ""}
+        if not cells:
+            continue
+        spans |= {at: (last, cells.get(at)) for at, last in merged.get(line, {}).items()}
+        cells |= {at: cell for at, (last, cell) in spans.items() if line <= last}
+        found = (cells.get(at) for at in range(max(cells) + 1))
+        yield line, [unescape(cell) if isinstance(cell, str) else plain(cell) for cell in found]
+
+
+def _texts(lines: list[Line]) -> list[list[str]]:
+    return [["" if cell is None else str(cell).strip() for cell in cells] for _, cells in lines]
+
+
+def _merged(archive: ZipFile, path: str, place: str) -> dict[int, dict[int, int]]:
+    """The last row of each cell that spans rows, by its first row and its column.
+
+    pandas merges the equal labels of an index. openpyxl tells of that, and of formulas with no
+    result, only if it holds the whole sheet.
+    """
+    from openpyxl.utils import column_index_from_string
+
+    merged, block, uncalculated = defaultdict[int, dict[int, int]](dict), b"", False
+    with archive.open(path) as sheet:
+        while chunk := sheet.read(1 << 20):
+            block = block[-64:] + chunk
+            uncalculated = uncalculated or bool(_NO_RESULT.search(block))
+            for column, first, last in _MERGED.findall(block):
+                merged[int(first)][column_index_from_string(column.decode()) - 1] = int(last)
+    if uncalculated:
+        log.warning("%s: formulas with no stored result count as empty; save it in Excel", place)
+    return merged
