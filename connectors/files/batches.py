@@ -1,5 +1,6 @@
 """Arrow's batches of columns, from Parquet or Arrow files, as records."""
 
+import logging
 import re
 from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta
@@ -16,6 +17,9 @@ from connectors.files.header import Header
 from connectors.files.rows import Rows
 from connectors.files.source import Source
 from connectors.messages.event import Fields, InputError
+from connectors.messages.values import quote
+
+log = logging.getLogger(__name__)
 
 _NANOSECONDS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
 # Python's own types would cut nanoseconds off these, or make pairs of a map.
@@ -29,8 +33,7 @@ def read_batches(source: Source, fields: Fields, tables: Iterable[tuple[Any, int
     for schema, count, batches in tables:
         names, index, labels = _with_index(schema, count)
         header, start = Header(source, source.name, names, fields, index), number
-        if header.layout.time in schema.names and _is_period(schema.field(header.layout.time)):
-            raise InputError(f"{source.name}: the times are periods; save them `.to_timestamp()`")
+        _check_periods(schema, header, source.name)
         for batch in batches:
             columns = [_column(batch[name], name, header) for name in schema.names]
             if labels:
@@ -58,14 +61,18 @@ def _with_index(schema: Any, count: int) -> tuple[list[str], str | None, range |
     return [*names, name], name, labels
 
 
-def _is_period(field: Any) -> bool:
-    return "pandas.period" in f"{field.type}{field.metadata}"
+def _check_periods(schema: Any, header: Header, place: str) -> None:
+    """pandas stores a period, such as a month, as a count that only it can read."""
+    for field in schema:
+        if "pandas.period" in f"{field.type}{field.metadata}":
+            text = f"{place}: {quote(field.name)} holds counts of periods; save it .to_timestamp()"
+            if field.name == header.layout.time:
+                raise InputError(text)
+            log.warning("%s", text)
 
 
 def _column(column: Any, name: str, header: Header) -> Any:
     layout = header.layout
-    if types.is_dictionary(column.type):
-        column = column.dictionary_decode()
     is_vector = name in layout.vector or name in header.coordinates
     if is_vector or name in (layout.time, layout.score):
         column = getattr(column, "storage", column)  # a tensor's is a flat list
@@ -74,7 +81,7 @@ def _column(column: Any, name: str, header: Header) -> Any:
             read = msgpack.Timestamp.from_unix_nano if name == layout.time else lambda n: n / 1e9
             return [read(span) if isinstance(span, int) else span for span in spans]
     if is_vector:
-        element = getattr(column.type, "value_type", None)
+        element = types.is_nested(column.type) and getattr(column.type, "value_type", None)
         if element and types.is_floating(element) and not column.flatten().null_count:
             # Arrays keep float32 as it is, and spare a Python object a number.
             return [cell.values.to_numpy() if cell.is_valid else None for cell in column]
@@ -92,7 +99,7 @@ def _exact(cell: Any) -> Any:
         try:
             return _moment(cell) if types.is_timestamp(kind) else plain(cell.as_py())
         except OverflowError:  # beyond the year 9999, as a database's `infinity` is
-            unit = getattr(kind, "unit", "D" if types.is_date32(kind) else "ms")
+            unit: Any = getattr(kind, "unit", "D" if types.is_date32(kind) else "ms")
             return str(np.datetime64(cell.value, unit))
     if types.is_duration(kind) or types.is_interval(kind) or types.is_time64(kind):
         if isinstance(span := _span(cell), str):
@@ -109,7 +116,7 @@ def _exact(cell: Any) -> Any:
         return {name: _exact(part) for name, part in cell.items()}
     if isinstance(cell, pa.ListScalar):
         return [_exact(part) for part in cell.values]
-    if isinstance(cell, pa.ExtensionScalar) and _NEEDS_CARE.search(str(kind.storage_type)):
+    if types.is_dictionary(kind):
         return _exact(cell.value)
     return plain(cell.as_py())
 

@@ -23,7 +23,7 @@ def plain(cell: Any) -> Any:
 
 
 def plain_vector(cell: Any) -> Any:
-    """Decimals and booleans in a list are coordinates too."""
-    if isinstance(cell, list) and any(isinstance(part, Decimal | bool) for part in cell[:1]):
-        return [part if part is None else float(part) for part in cell]
-    return int(cell) if isinstance(cell, bool) else cell if type(cell) is list else plain(cell)
+    """A column of booleans, or of lists of them, holds coordinates too."""
+    if isinstance(cell, list):
+        return list(map(plain_vector, cell)) if cell and isinstance(cell[0], bool) else cell
+    return int(cell) if isinstance(cell, bool) else plain(cell)

@@ -11,7 +11,7 @@ import zlib
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from connectors.files.source import CHUNK, Source, chunks_of
+from connectors.files.source import ANY_RATIO_BYTES, CHUNK, Source, chunks_of
 from connectors.messages.event import InputError
 
 if sys.version_info >= (3, 14):
@@ -43,18 +43,26 @@ def decompressed(source: Source) -> Source | None:
 def _chunks(source: Source, codec: str) -> Iterator[bytes]:
     damaged = f"{source.name}: the {codec} data is damaged or cut short"
     stream = None  # files that were joined hold several
+    # All that one read gives is held back, so a bomb is refused before its lines are looked at.
+    held: list[bytes] = []
     try:
         for data in chunks_of(source.stream):
             while stream or (data := data.lstrip(b"\0")):
                 stream = stream or DECOMPRESSORS[codec]()
                 if chunk := stream.decompress(data, CHUNK):
                     source.origin.expand(source.name, len(chunk))
-                    yield chunk
+                    held.append(chunk)
+                if len(held) * CHUNK > 2 * ANY_RATIO_BYTES:
+                    yield from held
+                    held = []
                 if stream.eof:
                     data, stream = stream.unused_data, None
                 elif not (data := getattr(stream, "unconsumed_tail", b"")) and len(chunk) < CHUNK:
                     break
+            yield from held
+            held = []
     except (OSError, zlib.error, lzma.LZMAError, zstd.ZstdError) as error:
+        yield from held
         raise InputError(f"{damaged} ({error})") from None
     if stream:
         raise InputError(damaged)

@@ -12,7 +12,7 @@ from typing import IO
 from urllib.parse import unquote
 
 from connectors.files.compression import decompressed
-from connectors.files.source import CHUNK, Origin, Source, TooLarge, chunks_of, unreadable
+from connectors.files.source import CHUNK, Origin, Source, chunks_of, unreadable
 from connectors.messages.event import InputError
 
 log = logging.getLogger(__name__)
@@ -20,7 +20,6 @@ log = logging.getLogger(__name__)
 MAX_DEPTH = 4  # layers of compression and archives
 MAX_MEMBERS = 100_000
 
-_TRIAL_BYTES = 1 << 18
 _NO_DATA = re.compile(r"(readme|licen[cs]e)(\.txt)?|.*\.md|dataset_info\.json|state\.json", re.I)
 # Their folders keep the files of deleted and replaced rows, and only a log tells which.
 _TABLE_FORMATS = re.compile(r"(?:^|/)(?:_delta_log/|\.hoodie/|metadata/.*\.metadata\.json$)")
@@ -80,41 +79,17 @@ def _partition(member: str) -> dict[str, str | None]:
 
 
 def _file(path: str, partition: dict[str, str | None]) -> Iterator[Source]:
-    with nullcontext(sys.stdin.buffer) if path == "-" else open(path, "rb") as file:
-        name = "stdin" if path == "-" else _shown(path)
-        if path == "-" or not os.path.isfile(path):
-            source = _stored(name, file, None)
-        else:
-            _try_expanding(_stored(name, file, None))
-            file.seek(0)
-            source = _stored(name, file, os.path.getsize(path))
-            source.file = file
-        source.partition = partition
-        yield from _opened(source, 0)
+    regular = path != "-" and os.path.isfile(path)
+    origin = Origin(os.path.getsize(path) if regular else None)
 
-
-def _stored(name: str, file: IO[bytes], size: int | None) -> Source:
-    origin = Origin(size)
-
-    def counted() -> Iterator[bytes]:
+    def counted(file: IO[bytes]) -> Iterator[bytes]:
         for chunk in chunks_of(file):
             origin.read += len(chunk)
             yield chunk
 
-    return Source(name, origin, counted())
-
-
-def _try_expanding(source: Source) -> None:
-    """Refuses a bomb from its start alone, before millions of its lines have been looked at."""
-    try:
-        for _ in range(MAX_DEPTH):
-            source = decompressed(source) or source
-        while source.origin.read < _TRIAL_BYTES and source.stream.read1(CHUNK):
-            pass
-    except TooLarge:
-        raise
-    except InputError:
-        pass  # damage is reported in its turn, after the rows before it
+    with nullcontext(sys.stdin.buffer) if path == "-" else open(path, "rb") as file:
+        name, seekable = "stdin" if path == "-" else _shown(path), file if regular else None
+        yield from _opened(Source(name, origin, counted(file), partition, seekable), 0)
 
 
 def _opened(source: Source, depth: int) -> Iterator[Source]:

@@ -90,8 +90,8 @@ def _model_files(model: str) -> tuple[str, str]:
     graph = fetch("onnx/model.onnx")
     # A model over 2 GB keeps its weights in files that the graph names.
     with open(graph, "rb") as file, mmap(file.fileno(), 0, access=ACCESS_READ) as content:
-        weights = set(_WEIGHTS.findall(content))
-    for name in sorted(weights):
+        names = set(_WEIGHTS.findall(content))
+    for name in sorted(names):
         fetch(f"onnx/{name.decode()}")
     return graph, fetch("tokenizer.json")
 

@@ -24,8 +24,12 @@ MAX_HELD_BYTES = 128 << 20  # of the parts that are no sheets, such as the share
 MAX_ROWS = 1 << 20  # Excel's own limit
 
 _MERGED = re.compile(rb'mergeCell ref="([A-Z]{1,3})(\d{1,7}):\1(\d{1,7})"')
+_SUMS = re.compile(
+    rb'r="[A-Z]+(\d{1,7})"[^<>]{0,40}><f>(?:SUBTOTAL\(|(?:SUM|AVERAGE)\(([A-Z]+)\d+:\2\d)'
+)
 _NO_RESULT = re.compile(rb"</f>(?:<v ?/>|<v></v>)?</c>")
 
+Merged = dict[int, dict[int, int]]  # a cell's last row, by its first row and its column
 Line = tuple[int, list[Any]]
 
 
@@ -66,7 +70,8 @@ def _choose(sheets: list[Any], fields: Fields, name: str | None, place: str) -> 
 
 
 def _rows(sheet: Any, source: Source, archive: ZipFile, fields: Fields) -> Rows:
-    lines = _lines(sheet, _merged(archive, sheet._worksheet_path, source.name))
+    merged, summing = _survey(archive, sheet._worksheet_path, source.name)
+    lines = _lines(sheet, merged)
     top = list(islice(lines, TITLE_ROWS))
     if not top:
         return iter(())
@@ -86,10 +91,10 @@ def _rows(sheet: Any, source: Source, archive: ZipFile, fields: Fields) -> Rows:
             values = {column: cell for column, name, cell in named if name or cell is not None}
             yield place, header.record(values, number)
 
-    return without_totals(rows(), header)
+    return without_totals(rows(), header, summing)
 
 
-def _lines(sheet: Any, merged: dict[int, dict[int, int]]) -> Iterator[Line]:
+def _lines(sheet: Any, merged: Merged) -> Iterator[Line]:
     """Rows that are not blank, with their numbers, up to their last cell that is not empty."""
     from openpyxl.utils.escape import unescape
 
@@ -111,21 +116,22 @@ def _texts(lines: list[Line]) -> list[list[str]]:
     return [["" if cell is None else str(cell).strip() for cell in cells] for _, cells in lines]
 
 
-def _merged(archive: ZipFile, path: str, place: str) -> dict[int, dict[int, int]]:
-    """The last row of each cell that spans rows, by its first row and its column.
+def _survey(archive: ZipFile, path: str, place: str) -> tuple[Merged, set[str]]:
+    """The cells that span rows, as pandas makes of equal labels, and the rows that sum a column.
 
-    pandas merges the equal labels of an index. openpyxl tells of that, and of formulas with no
-    result, only if it holds the whole sheet.
+    openpyxl tells of these, and of formulas with no result, only if it holds the whole sheet.
     """
     from openpyxl.utils import column_index_from_string
 
-    merged, block, uncalculated = defaultdict[int, dict[int, int]](dict), b"", False
+    merged: Merged = defaultdict(dict)
+    summing, block, uncalculated = set[str](), b"", False
     with archive.open(path) as sheet:
         while chunk := sheet.read(1 << 20):
-            block = block[-64:] + chunk
+            block = block[-128:] + chunk
             uncalculated = uncalculated or bool(_NO_RESULT.search(block))
+            summing.update(f"{place}:{int(line)}" for line, _ in _SUMS.findall(block))
             for column, first, last in _MERGED.findall(block):
                 merged[int(first)][column_index_from_string(column.decode()) - 1] = int(last)
     if uncalculated:
         log.warning("%s: formulas with no stored result count as empty; save it in Excel", place)
-    return merged
+    return merged, summing

@@ -36,8 +36,8 @@ _REFUSED = {
     rb"\x04\x22\x4d\x18": "compressed with lz4; pipe it through `lz4 -dc`",
     rb"7z\xbc\xaf|Rar!\x1a": "a 7z or rar archive; unpack it first",
     rb"\x89HDF": "an HDF5 file; save its table as Parquet, or its matrix as .npy",
-    rb"FEA1[^\n]{0,99}\0|ORC[\0-\x08\x0b-\x1f]": "Feather 1 or ORC; save it as Parquet",
-    rb"SQLite format 3\0|(?s:.{8})DUCK.\0": "a database; export its table as Parquet or CSV",
+    rb"(?s)(FEA1|ORC).{0,9}[\0-\x08]": "Feather 1 or ORC; save it as Parquet",
+    rb"SQLite format 3\0|(?s:.{8}DUCK..)\0": "a database; export its table as Parquet or CSV",
 }
 
 

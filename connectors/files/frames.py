@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-from connectors.files.header import Header, wanted_names
+from connectors.files.header import Header, numbered_columns, wanted_names
 from connectors.files.lines import Lines
 from connectors.files.rows import Rows
 from connectors.files.source import Source
@@ -17,6 +17,7 @@ log = logging.getLogger(__name__)
 
 MAX_FRAME_BYTES = 128 << 20  # it is held whole, and takes several times as much
 
+_BLANK_LINES = 10  # around it
 _OPENS = re.compile(r'\s*\{\s*(?:"(?:[^"\\]|\\.)*"\s*:\s*[\[{]|"name":[^,]*,"index":\[)')
 
 
@@ -24,15 +25,16 @@ class _Frame(NamedTuple):
     columns: list[Any]
     rows: Iterable[Any]  # each a list, or a map by column
     labels: Iterable[Any] = ()
-    index: str | None = None  # a column, where the index is one
+    key: str | None = None  # a column, where the index is one
 
 
 def read_frame(source: Source, lines: Lines, fields: Fields) -> Rows | None:
     """`None`, with the lines as they were, unless the file is one such object and no message."""
-    start = "".join(lines.peek(1))
-    indented = start.strip() == "{"
-    if not _OPENS.match("".join(lines.peek(2)) if indented else start):
+    starts = ("".join(lines.peek(count)) for count in range(1, _BLANK_LINES))
+    start = next((text for text in starts if text.strip() not in ("", "{")), "")
+    if not _OPENS.match(start):
         return None
+    indented = "\n" in start.strip()
     pieces, size = [], 0
     for piece in lines:
         pieces.append(piece)
@@ -41,13 +43,13 @@ def read_frame(source: Source, lines: Lines, fields: Fields) -> Rows | None:
                 f"{lines.name}: one JSON object has over {MAX_FRAME_BYTES >> 20} MiB; save it "
                 "as Parquet, or with orient='records'"
             )
-        if piece[0] == "}" if indented else piece[-1] == "\n":
+        if piece[0] == "}" if indented else piece[-1] == "\n" and not piece.isspace():
             break
     try:
         frame = _frame(json.loads("".join(pieces)), fields, lines.name)
     except (ValueError, RecursionError):
         frame = None
-    if frame is None or "".join(lines.peek(2)).strip():
+    if frame is None or "".join(lines.peek(_BLANK_LINES)).strip():
         lines.put_back(pieces)
         return None
     return _rows(frame, source, fields)
@@ -77,8 +79,8 @@ def _frame(whole: dict[str, Any], fields: Fields, name: str) -> _Frame | None:
         return None  # one message, with nested fields
     if not outer and wanted & set(map(fold, inner)):
         return _Frame(inner, parts, whole)
-    if not outer:
-        log.warning("%s: taking the outer keys as columns, as in pandas' orient='columns'", name)
+    if not outer and numbered_columns(inner) and numbered_columns(list(whole)):
+        log.warning("%s: taking the outer keys as columns; orient='split' would tell", name)
     return _Frame(list(whole), ([part[label] for part in parts] for label in inner), inner)
 
 
@@ -90,7 +92,7 @@ def _with_schema(schema: dict[str, Any], data: list[Any]) -> _Frame | None:
     except (KeyError, TypeError):
         return None
     if index != "index" or not all(isinstance(row, dict) for row in data):
-        return _Frame(columns, data, index=index)
+        return _Frame(columns, data, key=index)
     columns.remove("index")
     return _Frame(columns, data, [row.pop("index", None) for row in data])
 
@@ -100,7 +102,7 @@ def _rows(frame: _Frame, source: Source, fields: Fields) -> Rows:
     plain = all(str(label) == str(number) for number, label in enumerate(labels))
     index = "level_0" if "index" in columns else "index"  # as `reset_index` names it
     extra = [index] if labels and (not plain or index in named(fields)) else []
-    header = Header(source, source.name, extra + columns, fields, index if extra else frame.index)
+    header = Header(source, source.name, extra + columns, fields, index if extra else frame.key)
     for number, row in enumerate(frame.rows):
         place = f"{source.name}:row {number}"
         if isinstance(row, list) and len(row) == len(columns):

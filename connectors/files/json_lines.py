@@ -5,13 +5,13 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
 
-import orjson
-
+from connectors.files.header import numbered_columns, wanted_names
 from connectors.files.lines import Lines, numbered
 from connectors.files.rows import Message, Rows
 from connectors.messages.envelopes import Record, parse, unwrap
 from connectors.messages.event import BadEvent, Fields
-from connectors.messages.records import find
+from connectors.messages.notification import to_json
+from connectors.messages.records import find, fold
 
 log = logging.getLogger(__name__)
 
@@ -52,7 +52,7 @@ def number_items(texts: Iterator[tuple[str, bytes]], fields: Fields) -> Rows:
         if isinstance(row, Message) and row.value is text:
             try:
                 item = parse(text)
-                row = Record({}, vector=item) if isinstance(item, list) else unwrap(item)
+                row = _record(item, fields)
                 has_id = bool(fields.id) or _has_id(row)
                 is_numbered = not has_id if is_numbered is None else is_numbered
                 if is_numbered and has_id:
@@ -61,6 +61,18 @@ def number_items(texts: Iterator[tuple[str, bytes]], fields: Fields) -> Rows:
             except BadEvent as error:
                 row = error
         yield place, row
+
+
+def _record(item: object, fields: Fields) -> Record:
+    if isinstance(item, list):
+        if any(isinstance(cell, str) for cell in item):
+            raise BadEvent("vector", "the row's cells have no names; save it with orient='records'")
+        return Record({}, vector=item)
+    record = unwrap(item)
+    names = list(record.values)
+    if "0" in names and not fields.vector and not wanted_names(fields) & set(map(fold, names)):
+        record.vector = [record.values.pop(name) for name in numbered_columns(names)] or None
+    return record
 
 
 def to_message(text: bytes) -> Message | BadEvent:
@@ -83,6 +95,6 @@ def _bytes(part: Any) -> bytes | None:
     if isinstance(part, str):
         return part.encode()
     try:
-        return orjson.dumps(part)
-    except orjson.JSONEncodeError:
+        return to_json(part)
+    except (TypeError, RecursionError):
         return b"<nested too deeply>"

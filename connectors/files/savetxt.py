@@ -15,6 +15,7 @@ from connectors.messages.values import NUMBER, to_number
 log = logging.getLogger(__name__)
 
 _CELL = re.compile(rf"{NUMBER.pattern}|-?nan|-?inf", re.ASCII)
+_AS_SAVED = re.compile(r"-?\d\.\d{18}e[+-]\d\d")  # by default, integers too
 
 
 def read_numbers(source: Source, lines: Lines, fields: Fields) -> Rows | None:
@@ -28,8 +29,9 @@ def read_numbers(source: Source, lines: Lines, fields: Fields) -> Rows | None:
     first, *rest = (_cells(line, separator) for line in body)
     comments = [line.lstrip("# ") for line in sample[:start] if line]
     names = _cells(comments[-1], separator) if comments else []
-    if not all(map(_CELL.fullmatch, first)):  # only spaces make this no job for the CSV reader
-        if separator or not rest or "\t" in body[0] or fold(body[0]) in wanted_names(fields):
+    if not all(map(_CELL.fullmatch, first)):
+        spaced = not separator and "\t" not in body[0] and fold(body[0]) not in wanted_names(fields)
+        if not rest or not (spaced or all(map(_AS_SAVED.fullmatch, rest[0]))):
             return None
         names, start, first = first, start + 1, rest[0]
         if not len(names) == len(first) > 1 or not all(map(_CELL.fullmatch, first)):

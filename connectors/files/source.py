@@ -14,14 +14,10 @@ from connectors.messages.event import InputError
 CHUNK = 1 << 16
 # Real data shrinks 3 to 100 times, and a run of one byte 1,000 times or far more.
 MAX_RATIO = 500
-ANY_RATIO_BYTES = 64 << 20
+ANY_RATIO_BYTES = 32 << 20
 
 _HEAD_BYTES = 512  # a tar's signature comes late
 _LEAST_HEAD = 8
-
-
-class TooLarge(InputError):
-    """Content that expands beyond the limit."""
 
 
 @dataclass
@@ -38,7 +34,7 @@ class Origin:
     def expand(self, name: str, size: int) -> None:
         self.unpacked += size
         if self.room() < 0:
-            raise TooLarge(
+            raise InputError(
                 f"{name}: it expands over {MAX_RATIO} times, which is the limit beyond "
                 f"{ANY_RATIO_BYTES >> 20} MiB; if you trust it, unpack it or save it uncompressed"
             )

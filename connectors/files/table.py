@@ -7,8 +7,6 @@ from collections.abc import Iterable, Iterator
 from itertools import islice
 from typing import Any
 
-import numpy as np
-
 from connectors.files.decimals import ambiguity, is_ambiguous, is_number, marks_in, respell
 from connectors.files.header import TITLE_ROWS, Header, Rank, best_header, name_columns
 from connectors.files.lines import UNDECODED, Lines, cut_short
@@ -18,7 +16,7 @@ from connectors.files.totals import without_totals
 from connectors.messages.envelopes import Record
 from connectors.messages.event import MAX_MESSAGE_BYTES, BadEvent, Cause, Fields, InputError
 from connectors.messages.values import quote
-from connectors.messages.vectors import is_bits
+from connectors.messages.vectors import from_bits, is_bits
 
 log = logging.getLogger(__name__)
 
@@ -48,7 +46,7 @@ def read_table(source: Source, lines: Lines, fields: Fields) -> Rows:
     ]
     lone = header.layout.vector[0] if len(header.layout.vector) == 1 else None
     vectors = [cell for name, cell in sampled if cell and name == lone]
-    bits = lone if _are_bits(vectors, fields.dimension, lines.name) else None
+    bits = _are_bits(vectors, fields.dimension, lines.name)
     numeric = _numeric_columns(header, [] if bits else vectors)
     marks = _decimal_marks(sampled, numeric, separator, lines.name)
 
@@ -60,10 +58,11 @@ def read_table(source: Source, lines: Lines, fields: Fields) -> Rows:
             _read_numbers(values, numeric, marks)
         except BadEvent as error:
             return error
+        row, cell = header.record(values, number), values.get(lone or "")
         # Alone, 10 or 10000000 could be either a number or bits; the column has told.
-        if lone and (cell := values.get(lone)) and _BINARY.fullmatch(cell):
-            values[lone] = np.array(list(cell), np.float32) if bits else f"{cell}.0"
-        return header.record(values, number)
+        if isinstance(row, Record) and isinstance(cell, str) and _BINARY.fullmatch(cell):
+            row.vector = from_bits(cell) if bits else f"{cell}.0"
+        return row
 
     def rows() -> Rows:
         split = _split(islice(cut_short(lines), skipped, None), separator, skipped)

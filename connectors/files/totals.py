@@ -3,6 +3,8 @@
 import logging
 import math
 import re
+from collections.abc import Container
+from operator import add
 from typing import Any
 
 from connectors.files.header import Header
@@ -16,36 +18,47 @@ _LABEL = re.compile(
 )
 
 
-def without_totals(rows: Rows, header: Header) -> Rows:
-    """Leaves out a last row whose label and numbers both say so. One sign alone gets a notice."""
+def without_totals(rows: Rows, header: Header, summing: Container[str] = ()) -> Rows:
+    """Leaves out a last row whose label and numbers both say so. One sign alone gets a notice.
+
+    `summing` has the places of rows whose formulas add up a column, which leaves no doubt.
+    """
     vector = header.coordinates or header.layout.vector
-    sums, count = [0.0] * min(len(vector), 2), 0
-    held, label, adds_up, empty = None, False, False, False
-    for placed in rows:
+    sums, count = [0.0] * len(vector[:2]), 0  # two coordinates are proof enough
+    held, certain = None, False
+    for place, row in rows:
         if held:
             yield held
-        row, held = placed[1], None
+        held, certain = None, place in summing
+        doubtful = certain
         if isinstance(row, Record):
-            cells = row.values.get("vector", ()) if header.coordinates else None
-            cells = [row.values.get(name) for name in vector[:2]] if cells is None else cells[:2]
-            numbers = list(map(_number, cells)) or [0.0] * len(sums)
-            first = next((cell for cell in row.values.values() if cell is not None), None)
-            names = (first, row.values.get(header.layout.id))
-            label = any(isinstance(name, str) and _LABEL.fullmatch(name) for name in names)
-            empty = all(cell is None for cell in cells) and any(vector)
-            adds_up = any(sums) and (
-                _close(numbers, sums) or (label and _close([n * count for n in numbers], sums))
-            )
-            if label or (adds_up and count > 2 and len(sums) > 1):
-                held = placed
-            sums, count = [a + b for a, b in zip(sums, numbers, strict=True)], count + 1
-        if not held:
-            yield placed
-    if held and label and (adds_up or empty):
+            values = row.values
+            cells = [values.get(name) for name in vector[:2]]
+            cells = values.get("vector", cells)[:2] if header.coordinates else cells
+            numbers = list(map(_number, cells))
+            adds_up = any(sums) and _close(numbers, sums)
+            if _is_labelled(values, header.layout.id):
+                is_mean = any(sums) and _close([number * count for number in numbers], sums)
+                is_empty = any(vector) and all(cell is None for cell in cells)
+                doubtful, certain = True, certain or adds_up or is_mean or is_empty
+            doubtful = doubtful or (adds_up and count > 2 and len(sums) > 1)
+            sums, count = list(map(add, sums, numbers)), count + 1
+        if doubtful:
+            held = place, row
+        else:
+            yield place, row
+    if held and certain:
         log.warning("%s: leaving out the last row, which holds totals", held[0])
     elif held:
         log.warning("%s: the last row may hold totals, but is read as an item", held[0])
         yield held
+
+
+def _is_labelled(values: dict[Any, Any], id_: str | None) -> bool:
+    first = next(filter(None, values.values()), None)
+    return any(
+        isinstance(cell, str) and _LABEL.fullmatch(cell) for cell in (first, values.get(id_))
+    )
 
 
 def _number(cell: Any) -> float:

@@ -5,6 +5,7 @@ import re
 import struct
 from collections.abc import Sequence
 from contextlib import suppress
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ import orjson
 from connectors.messages.event import MAX_DIMENSION, BadEvent, Event
 from connectors.messages.values import NUMBER, quote, to_number
 
-_NUMBERS = {int, float}
+_NUMBERS = {int, float, Decimal}
 _NUMPY_TYPE = re.compile(r"[<>|](?:f[248]|[iu][1248])")
 _BRACKETS = {"[]", "{}", "()"}  # JSON and pgvector, a PostgreSQL array, a Python tuple
 _BITS = re.compile("[01]+")
@@ -36,6 +37,10 @@ def is_bits(text: str, dimension: int | None) -> bool:
     """Whether this is a fingerprint. A short one such as 10 needs the dimension to tell."""
     likely = len(text) == dimension if dimension else len(text) >= 8 or text[:1] == "0"
     return likely and len(text) > 1 and bool(_BITS.fullmatch(text))
+
+
+def from_bits(text: str) -> np.ndarray[Any, Any]:
+    return (np.frombuffer(text.encode(), np.uint8) - ord("0")).astype("<f4")
 
 
 def width_notice(events: Sequence[Event]) -> str | None:
@@ -137,7 +142,7 @@ def _from_text(text: str, dimension: int | None) -> tuple[bytes, int]:
             return _from_list(orjson.loads(f"[{text[1:-1]}]"))
         parts = _printed_parts(text[1:-1])
     elif is_bits(text, dimension):
-        return _from_array((np.frombuffer(text.encode(), np.uint8) - ord("0")).astype("<f4"))
+        return _from_array(from_bits(text))
     elif "," in text and ("." in text or text.count(",") > 1):  # "1,5" may be one number
         parts = text.split(",")
     elif NUMBER.fullmatch(text) or " " in text:

@@ -9,10 +9,10 @@ def read_placed(tmp_path, monkeypatch):
     """Saves text or bytes as the file `f`, and gives its events with their places."""
     monkeypatch.chdir(tmp_path)
 
-    def read(content, *, encoding=None, model=None, vector=None, **names):
+    def read(content, *, encoding=None, model=None, sheet=None, vector=None, **names):
         (tmp_path / "f").write_bytes(content.encode() if isinstance(content, str) else content)
         fields = Fields(vector=vector and tuple(vector.split(",")), **names)
-        return list(read_events("f", fields, model=model, encoding=encoding))
+        return list(read_events("f", fields, model=model, encoding=encoding, sheet=sheet))
 
     return read
 

@@ -1,9 +1,12 @@
 """Text embedding with the real default model, which is downloaded on first use."""
 
+import shutil
 import sys
 from pathlib import Path
 
+import huggingface_hub
 import numpy as np
+import onnxruntime
 import pytest
 from huggingface_hub import try_to_load_from_cache
 
@@ -61,6 +64,30 @@ def test_a_model_in_a_folder(read, tmp_path):
     assert read(TABLE, text="headline", model=str(folder)) == events
     with pytest.raises(InputError, match=r"cannot be loaded.*holds tokenizer\.json"):
         read(TABLE, text="headline", model=str(tmp_path))
+
+
+def test_a_model_with_its_weights_in_a_second_file(read, tmp_path, monkeypatch):
+    events = read(TABLE, text="headline")
+    hub, snapshot = tmp_path / "hub", tmp_path / "cache/snapshots/main"
+    options = onnxruntime.SessionOptions()
+    options.graph_optimization_level = onnxruntime.GraphOptimizationLevel.ORT_DISABLE_ALL
+    options.optimized_model_filepath = str(hub / "model.onnx")
+    setting = "session.optimized_model_external_initializers_file_name"
+    options.add_session_config_entry(setting, "model.onnx_data")
+    for folder in (hub, snapshot / "onnx", tmp_path / "cache/blobs"):
+        folder.mkdir(parents=True)
+    onnxruntime.InferenceSession(try_to_load_from_cache(DEFAULT_MODEL, "onnx/model.onnx"), options)
+    shutil.copy(try_to_load_from_cache(DEFAULT_MODEL, "tokenizer.json"), hub)
+
+    def download(model, name):  # into a link to a blob, as the real one does
+        blob = (hub / Path(name).name).rename(tmp_path / "cache/blobs" / name.encode().hex())
+        (snapshot / name).symlink_to(blob)
+        return snapshot / name
+
+    monkeypatch.setattr(huggingface_hub, "hf_hub_download", download)
+    split = read(TABLE, text="headline", model="someone/large")
+    assert (snapshot / "onnx/model.onnx_data").stat().st_size > 10**7
+    assert matrix(split) == pytest.approx(matrix(events), abs=1e-5)
 
 
 def test_a_mistyped_column_is_reported_before_the_missing_extra(read, monkeypatch):

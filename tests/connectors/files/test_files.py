@@ -180,14 +180,15 @@ def test_parquet_types(read_placed):
 
 
 @pytest.mark.parametrize("content", ["", "\n \n", "[]", "id,vector\n", npy(np.zeros((0, 2)))])
-def test_a_file_without_rows_has_no_events(read, content):
+def test_a_file_without_rows_gets_a_notice(read, caplog, content):
     assert read(content) == []
+    assert caplog.messages == ["f holds no events"]
 
 
 @pytest.mark.parametrize(
     ("content", "options", "expected"),
     [
-        (b"PK\x03\x04rest", {}, "f: this is a zip archive"),
+        (b"PK\x03\x04rest", {}, "f: unreadable zip archive"),
         (bytes(range(8, -1, -1)), {}, "f: unknown binary format"),
         (gzip.compress(FILES["json"])[:-9], {}, "f: the gzip data is damaged"),
         (FILES["msgpack"] + b"\xc1", {}, "f:7: broken msgpack from byte 125"),
