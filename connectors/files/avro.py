@@ -7,7 +7,7 @@ from typing import Any
 
 import cramjam
 
-from connectors.files.cells import plain, plain_vector
+from connectors.files.cells import plain
 from connectors.files.compression import DECOMPRESSORS
 from connectors.files.header import Header
 from connectors.files.rows import Rows, missing_extra
@@ -36,7 +36,7 @@ def read_avro(source: Source, fields: Fields) -> Rows:
             raise InputError(f"{source.name}: its values are no records; save rows with fields")
         _check_bounded(schema, types, {})
         header = Header(source, source.name, [field["name"] for field in schema["fields"]], fields)
-        vector = {*header.layout.vector, *header.coordinates}
+        vector = set(header.vector)
         while stream.peek(1):
             count, size = read(stream, "long"), read(stream, "long")
             if count < 0 or not 0 <= size <= MAX_BLOCK_BYTES:
@@ -47,7 +47,7 @@ def read_avro(source: Source, fields: Fields) -> Rows:
             block = _unpacked(block, notes.get("avro.codec", b"null").decode(), source)
             for window in _windows(block, count):
                 row = read(window, schema).items()
-                values = {name: (plain_vector if name in vector else plain)(v) for name, v in row}
+                values = {name: cell if name in vector else plain(cell) for name, cell in row}
                 yield f"{source.name}:row {number}", header.record(values, number)
                 number += 1
 

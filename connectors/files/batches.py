@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import types
 
-from connectors.files.cells import plain, plain_vector
+from connectors.files.cells import plain
 from connectors.files.header import Header
 from connectors.files.rows import Rows
 from connectors.files.source import Source
@@ -73,7 +73,7 @@ def _check_periods(schema: Any, header: Header, place: str) -> None:
 
 def _column(column: Any, name: str, header: Header) -> Any:
     layout = header.layout
-    is_vector = name in layout.vector or name in header.coordinates
+    is_vector = name in header.vector
     if is_vector or name in (layout.time, layout.score):
         column = getattr(column, "storage", column)  # a tensor's is a flat list
         if types.is_duration(column.type) or types.is_interval(column.type):
@@ -85,7 +85,7 @@ def _column(column: Any, name: str, header: Header) -> Any:
         if element and types.is_floating(element) and not column.flatten().null_count:
             # Arrays keep float32 as it is, and spare a Python object a number.
             return [cell.values.to_numpy() if cell.is_valid else None for cell in column]
-        return map(plain_vector, column.to_pylist())
+        return column.to_pylist()
     return (
         map(_exact, column) if _NEEDS_CARE.search(str(column.type)) else plain(column.to_pylist())
     )

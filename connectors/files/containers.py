@@ -20,7 +20,10 @@ log = logging.getLogger(__name__)
 MAX_DEPTH = 4  # layers of compression and archives
 MAX_MEMBERS = 100_000
 
-_NO_DATA = re.compile(r"(readme|licen[cs]e)(\.txt)?|.*\.md|dataset_info\.json|state\.json", re.I)
+_BOOKKEEPING = re.compile(
+    r"\..*|__MACOSX|_SUCCESS|_(common_|spark_)?metadata|_(committed|started)_.*"
+)
+_DESCRIPTION = re.compile(r"(readme|licen[cs]e)(\.txt)?|.*\.md|(dataset_info|state)\.json", re.I)
 # Their folders keep the files of deleted and replaced rows, and only a log tells which.
 _TABLE_FORMATS = re.compile(r"(?:^|/)(?:_delta_log/|\.hoodie/|metadata/.*\.metadata\.json$)")
 _NULLS = ("__HIVE_DEFAULT_PARTITION__", "NULL")
@@ -43,8 +46,9 @@ def _walk(folder: str) -> Iterator[str]:
     def fail(error: OSError) -> None:
         raise error
 
-    for parent, _, names in os.walk(folder, onerror=fail, followlinks=True):
-        for name in names:
+    for parent, folders, names in os.walk(folder, onerror=fail):
+        # A link to a folder may lead in a circle. It is listed, so that opening it reports it.
+        for name in names + [name for name in folders if os.path.islink(f"{parent}/{name}")]:
             yield os.path.relpath(os.path.join(parent, name), folder).replace(os.sep, "/")
 
 
@@ -64,12 +68,13 @@ def _is_data(container: str, member: str) -> bool:
             "rows; export its current rows as Parquet"
         )
     steps = [step for step in member.split("/") if step not in ("", ".", "..")] or ["."]
-    if any(step[0] in "._" and "=" not in step for step in steps):  # as in Spark: _SUCCESS, .crc
+    if any(map(_BOOKKEEPING.fullmatch, steps)):
         return False
-    if _NO_DATA.fullmatch(steps[-1]):
-        log.warning("%s/%s is taken for a description, and left out", container, _shown(member))
+    # Spark hides names with an underscore, such as the `_temporary` of a job that is not done.
+    if _DESCRIPTION.fullmatch(steps[-1]) or any(s[0] == "_" and "=" not in s for s in steps):
+        log.warning("%s/%s is left out: by its name it is no data", container, _shown(member))
         return False
-    return steps[-1][0] != "."
+    return True
 
 
 def _partition(member: str) -> dict[str, str | None]:

@@ -45,8 +45,8 @@ def read_frame(source: Source, lines: Lines, fields: Fields) -> Rows | None:
             )
         if piece[0] == "}" if indented else piece[-1] == "\n" and not piece.isspace():
             break
-    try:
-        frame = _frame(json.loads("".join(pieces)), fields, lines.name)
+    try:  # encoding refuses the bytes that fit no character
+        frame = _frame(json.loads("".join(pieces).encode()), fields, lines.name)
     except (ValueError, RecursionError):
         frame = None
     if frame is None or "".join(lines.peek(_BLANK_LINES)).strip():

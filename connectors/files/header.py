@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
+from connectors.files.cells import plain_vector
 from connectors.files.rows import check_columns
 from connectors.files.source import Source
 from connectors.messages.envelopes import Record
@@ -77,6 +78,7 @@ class Header:
             log.warning("%s: taking the columns %s to %s as the vector", place, first, last)
             names.append("vector")
         self.layout = layout = check_columns(place, names, fields)
+        self.vector = self.coordinates or [name for name in layout.vector if name]
         self._optional = [name for name in (layout.time, layout.score, layout.pool) if name]
         self._numbered = not fields.id and "id" not in map(fold, names)
         index = index or next((name for name in columns[:1] if name in _UNNAMED_INDEX), None)
@@ -86,6 +88,9 @@ class Header:
         for name in self._optional:
             if isinstance(value := values.get(name), float) and value != value:
                 values[name] = None  # data frames write NaN for no value
+        for name in self.vector:
+            if type(values.get(name, 0.0)) not in (str, float):
+                values[name] = plain_vector(values[name])
         try:
             cells = {name: values.pop(name, None) for name in self.coordinates}
             if any(cell is not None for cell in cells.values()):

@@ -27,6 +27,7 @@ _PADDED_QUOTE = {s: re.compile(rf'(?<!")" +(?=[{s}]|$)') for s in _SEPARATORS}
 _BINARY = re.compile("[01]{2,}")
 _REMOVAL = {"remove", "delete", "pin", "unpin"}  # such a row needs no cells after its id
 _NO_NUMBER = {"na", "n/a", "#n/a", "null", "none", "nan", "\\n"}
+_BOOLEANS = {"true": "1", "false": "0"}
 
 
 def read_table(source: Source, lines: Lines, fields: Fields) -> Rows:
@@ -204,4 +205,6 @@ def _read_numbers(
 ) -> None:
     for name, cause in numeric.items():
         if cell := values.get(name):
-            values[name] = None if cell.lower() in _NO_NUMBER else respell(cell, marks, cause)
+            word = cell.lower()
+            cell = _BOOLEANS.get(word, cell) if cause == "vector" else cell
+            values[name] = None if word in _NO_NUMBER else respell(cell, marks, cause)

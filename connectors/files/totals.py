@@ -23,7 +23,7 @@ def without_totals(rows: Rows, header: Header, summing: Container[str] = ()) -> 
 
     `summing` has the places of rows whose formulas add up a column, which leaves no doubt.
     """
-    vector = header.coordinates or header.layout.vector
+    vector = header.vector
     sums, count = [0.0] * len(vector[:2]), 0  # two coordinates are proof enough
     held, certain = None, False
     for place, row in rows:
@@ -39,7 +39,7 @@ def without_totals(rows: Rows, header: Header, summing: Container[str] = ()) -> 
             adds_up = any(sums) and _close(numbers, sums)
             if _is_labelled(values, header.layout.id):
                 is_mean = any(sums) and _close([number * count for number in numbers], sums)
-                is_empty = any(vector) and all(cell is None for cell in cells)
+                is_empty = bool(cells) and all(cell is None for cell in cells)
                 doubtful, certain = True, certain or adds_up or is_mean or is_empty
             doubtful = doubtful or (adds_up and count > 2 and len(sums) > 1)
             sums, count = list(map(add, sums, numbers)), count + 1

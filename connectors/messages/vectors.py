@@ -35,8 +35,8 @@ def to_vector(value: object, dimension: int | None = None) -> tuple[bytes, int]:
 
 def is_bits(text: str, dimension: int | None) -> bool:
     """Whether this is a fingerprint. A short one such as 10 needs the dimension to tell."""
-    likely = len(text) == dimension if dimension else len(text) >= 8 or text[:1] == "0"
-    return likely and len(text) > 1 and bool(_BITS.fullmatch(text))
+    likely = len(text) >= 8 or text[:1] == "0" or len(text) == dimension
+    return likely and dimension != 1 and len(text) > 1 and bool(_BITS.fullmatch(text))
 
 
 def from_bits(text: str) -> np.ndarray[Any, Any]:
@@ -133,6 +133,12 @@ def _from_list(numbers: list[Any]) -> tuple[bytes, int]:
 
 
 def _from_text(text: str, dimension: int | None) -> tuple[bytes, int]:
+    if ("..." in text or "…" in text) and text.startswith(("[", "(", "array(", "tensor(")):
+        raise BadEvent(
+            "vector",
+            "a vector's element is '...': the array was shortened when it was printed, and its "
+            "other numbers are lost; export it again with .tolist(), or as Parquet",
+        )
     if printed := _PRINTED.fullmatch(text):
         text = printed[1]
     if text[:2] + text[-2:] == "[[]]" and text.count("[") == 2:  # a matrix of one row
@@ -158,12 +164,6 @@ def _from_text(text: str, dimension: int | None) -> tuple[bytes, int]:
 
 
 def _printed_parts(text: str) -> list[str]:
-    if "..." in text or "…" in text:
-        raise BadEvent(
-            "vector",
-            "a vector's element is '...': the array was shortened when it was printed, and its "
-            "other numbers are lost; export it again with .tolist(), or as Parquet",
-        )
     # Spaces part numbers only where commas do not: "[1,5 2,5]" is not four of them.
     parts = _SCALAR.sub(r"\1", text).split("," if "," in text else None)
     return [_BOOLEANS.get(part.strip(), part) for part in parts]

@@ -84,7 +84,7 @@ def test_parts_as_spark_writes_them(tmp_path, caplog, kind, part):
         ("2", "a/b", "1"),
         ("3", "a/b", "1"),
     ]
-    assert "README.md is taken for a description" in caplog.text
+    assert caplog.text.count("is left out") == 2
 
 
 def test_parts_come_in_the_order_of_their_numbers(read_placed):

@@ -91,6 +91,12 @@ def test_rows_that_are_numbered(read, content):
     assert items(read(content)) == expected()
 
 
+@pytest.mark.parametrize("form", ["csv", "parquet", "excel", "split 0"])
+def test_booleans_are_coordinates(read, form):
+    events = read(SAVE[form](pd.get_dummies(["x", "y"])), vector="x,y")
+    assert items(events) == [("0", [1, 0]), ("1", [0, 1])]
+
+
 def test_a_repeated_index_loses_no_row(read, caplog):
     assert items(read(FRAME.set_axis([0, 7, 0]).to_csv())) == expected([0, 7, "0#2"])
     assert "f:4: the index repeats" in caplog.text
