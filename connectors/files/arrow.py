@@ -1,18 +1,16 @@
 """Arrow's own files and streams, of which Feather is one."""
 
-import re
 from collections.abc import Iterable, Iterator
 from typing import IO, Any
 
 from connectors.files.joined import each_file
 from connectors.files.rows import Rows, missing_extra
 from connectors.files.source import Source, unreadable
-from connectors.messages.event import Fields
+from connectors.messages.event import MAX_DATA_BYTES, Fields
 
 _FRAMES = (b"\x28\xb5\x2f\xfd", b"\x04\x22\x4d\x18")  # how zstd and lz4 begin
 _NO_LENGTH = 1 << 44  # such a number was only data that looked like one
-_SHARES = re.compile("dictionary<|run_end")
-_SLICE_BYTES = 256 << 20
+_SLICE_BYTES = 64 << 20
 _SLICE_ROWS = 1024
 
 Table = tuple[Any, int, Iterator[Any]]
@@ -73,17 +71,20 @@ def _has_notes(reader: Any) -> bool:
 def _slices(batches: Iterable[Any], source: Source) -> Iterator[Any]:
     for batch in batches:
         batch.validate(full=True)  # pyarrow trusts a file's offsets, and would crash on wrong ones
-        source.origin.expand(source.name, sum(map(_free_values, batch.columns)))
+        source.origin.expand(source.name, 8 * sum(map(_free_values, batch.columns)))
         # Each row may get its own copy of one entry that fills a dictionary.
-        shared = sum(column.nbytes for column in batch.columns if _SHARES.search(str(column.type)))
+        dictionaries = [c.dictionary for c in batch.columns if hasattr(c, "dictionary")]
+        shared = sum(entries.nbytes for entries in dictionaries)
+        if (copied := sum(d.nbytes // max(len(d), 1) for d in dictionaries)) > MAX_DATA_BYTES:
+            source.origin.expand(source.name, copied * len(batch))
         step = max(1, min(_SLICE_ROWS, _SLICE_BYTES // (shared + 1)))
         for start in range(0, len(batch), step):
             yield batch.slice(start, step)
 
 
 def _free_values(column: Any) -> int:
-    """How many more values than bytes it has: a column or list of nulls takes no bytes at all."""
+    """How many more values than bits it has: a column or list of nulls takes no bytes at all."""
     most, size = len(column), column.get_total_buffer_size()
     while (column := getattr(column, "values", None)) is not None:
         most = max(most, len(column))
-    return int(max(0, most - size))
+    return int(max(0, most - 8 * size))

@@ -3,6 +3,7 @@
 import logging
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from functools import cache
 from typing import Any
@@ -86,9 +87,11 @@ def _column(column: Any, name: str, header: Header) -> Any:
             # Arrays keep float32 as it is, and spare a Python object a number.
             return [cell.values.to_numpy() if cell.is_valid else None for cell in column]
         return column.to_pylist()
-    return (
-        map(_exact, column) if _NEEDS_CARE.search(str(column.type)) else plain(column.to_pylist())
-    )
+    if types.is_timestamp(column.type):
+        with suppress(ValueError, OverflowError):  # most have no nanoseconds, and this is faster
+            return plain(column.cast(pa.timestamp("us", column.type.tz)).to_pylist())
+    careful = _NEEDS_CARE.search(str(column.type))
+    return map(_exact, column) if careful else plain(column.to_pylist())
 
 
 def _exact(cell: Any) -> Any:

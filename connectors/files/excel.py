@@ -21,6 +21,7 @@ from connectors.messages.values import quote
 log = logging.getLogger(__name__)
 
 MAX_HELD_BYTES = 128 << 20  # of the parts that are no sheets, such as the shared text
+MAX_XML_RATIO = 200  # less than for other files, since XML is slow to parse
 MAX_ROWS = 1 << 20  # Excel's own limit
 
 _MERGED = re.compile(rb'mergeCell ref="([A-Z]{1,3})(\d{1,7}):\1(\d{1,7})"')
@@ -38,16 +39,23 @@ def read_workbook(source: Source, archive: ZipFile, fields: Fields, name: str | 
         import openpyxl
     except ImportError:
         raise missing_extra(source.name, "reading Excel", "excel") from None
-    held = (
-        m for m in archive.infolist() if not m.filename.startswith(("xl/worksheets/", "xl/media"))
-    )
-    if sum(member.file_size for member in held) > MAX_HELD_BYTES:
-        raise InputError(f"{source.name}: its text has over {MAX_HELD_BYTES >> 20} MiB; save a CSV")
+    _check_size(archive, source.name)
     warnings.filterwarnings("ignore", module="openpyxl")  # on styles and such, which we do not read
     with unreadable(source.name, "workbook"):
         book = openpyxl.load_workbook(source.file, read_only=True, data_only=True, keep_links=False)
         if sheet := _choose(book.worksheets, fields, name, source.name):
             yield from _rows(sheet, source, archive, fields)
+
+
+def _check_size(archive: ZipFile, place: str) -> None:
+    parts = [part for part in archive.infolist() if not part.filename.startswith("xl/media/")]
+    if any(part.file_size > max(1 << 20, MAX_XML_RATIO * part.compress_size) for part in parts):
+        raise InputError(f"{place}: a part expands over {MAX_XML_RATIO} times; save it as CSV")
+    if (
+        sum(part.file_size for part in parts if "/worksheets/" not in part.filename)
+        > MAX_HELD_BYTES
+    ):
+        raise InputError(f"{place}: its text has over {MAX_HELD_BYTES >> 20} MiB; save it as CSV")
 
 
 def _choose(sheets: list[Any], fields: Fields, name: str | None, place: str) -> Any:

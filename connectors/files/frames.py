@@ -16,6 +16,7 @@ from connectors.messages.records import fold, named
 log = logging.getLogger(__name__)
 
 MAX_FRAME_BYTES = 128 << 20  # it is held whole, and takes several times as much
+MAX_CONTAINERS = 4_000_000
 
 _BLANK_LINES = 10  # around it
 _OPENS = re.compile(r'\s*\{\s*(?:"(?:[^"\\]|\\.)*"\s*:\s*[\[{]|"name":[^,]*,"index":\[)')
@@ -35,13 +36,14 @@ def read_frame(source: Source, lines: Lines, fields: Fields) -> Rows | None:
     if not _OPENS.match(start):
         return None
     indented = "\n" in start.strip()
-    pieces, size = [], 0
+    pieces, size, containers = [], 0, 0
     for piece in lines:
         pieces.append(piece)
-        if (size := size + len(piece)) > MAX_FRAME_BYTES:
+        size, containers = size + len(piece), containers + piece.count("[") + piece.count("{")
+        if size > MAX_FRAME_BYTES or containers > MAX_CONTAINERS:
             raise InputError(
-                f"{lines.name}: one JSON object has over {MAX_FRAME_BYTES >> 20} MiB; save it "
-                "as Parquet, or with orient='records'"
+                f"{lines.name}: one JSON object has over {MAX_FRAME_BYTES >> 20} MiB, or "
+                f"{MAX_CONTAINERS:,} lists and maps; save it as Parquet, or with orient='records'"
             )
         if piece[0] == "}" if indented else piece[-1] == "\n" and not piece.isspace():
             break

@@ -5,6 +5,8 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from connectors.files.cells import plain_vector
 from connectors.files.rows import check_columns
 from connectors.files.source import Source
@@ -19,6 +21,7 @@ TITLE_ROWS = 30  # the header is one of the first so many
 
 _FIGURES = re.compile(r"[-+.]*\d[-+.,;|\s\deE]*")  # numbers, however they are split
 _UNNAMED_INDEX = ("column 1", "Unnamed: 0")  # the second, once pandas has read and saved it again
+_READY = {str, float, int, bytes, np.ndarray}  # as a vector or a coordinate
 _VECTORS = {"vector", "embedding"}
 
 Rank = tuple[int, bool, int]
@@ -89,12 +92,13 @@ class Header:
             if isinstance(value := values.get(name), float) and value != value:
                 values[name] = None  # data frames write NaN for no value
         for name in self.vector:
-            if type(values.get(name, 0.0)) not in (str, float):
+            if type(values.get(name, 0.0)) not in _READY:
                 values[name] = plain_vector(values[name])
-        try:
+        if self.coordinates:
             cells = {name: values.pop(name, None) for name in self.coordinates}
-            if any(cell is not None for cell in cells.values()):
-                values["vector"] = [to_number(c, "vector", f"column {n}") for n, c in cells.items()]
-        except BadEvent as error:
-            return error
+            try:
+                if any(cell is not None for cell in cells.values()):  # a remove has none
+                    values["vector"] = [to_number(c, "vector", name) for name, c in cells.items()]
+            except BadEvent as error:
+                return BadEvent("vector", f"column {error}")
         return Record(values, number=number if self._numbered else None, columns=True)

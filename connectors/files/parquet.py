@@ -8,9 +8,9 @@ from typing import Any
 from connectors.files.joined import each_file
 from connectors.files.rows import Rows, missing_extra
 from connectors.files.source import Source, unreadable
-from connectors.messages.event import MAX_MESSAGE_BYTES, Fields, InputError
+from connectors.messages.event import MAX_DATA_BYTES, MAX_MESSAGE_BYTES, Fields, InputError
 
-_BATCH_BYTES = 32 << 20
+_BATCH_BYTES = 64 << 20
 _BATCH_ROWS = 1024
 
 
@@ -38,6 +38,8 @@ def _batches(table: Any, source: Source) -> Iterator[Any]:
     for at, size in enumerate(sizes):
         for batch in table.iter_batches(size, [at], use_threads=False):
             source.done, done = done / max(table.metadata.num_rows, 1), done + len(batch)
+            if batch.nbytes > MAX_DATA_BYTES * len(batch):  # perhaps copies of one entry
+                source.origin.expand(source.name, batch.nbytes)
             yield _with_intervals(batch, intervals)
     if done != table.metadata.num_rows:
         raise ValueError(f"it has {done} of its {table.metadata.num_rows} rows")
@@ -45,7 +47,7 @@ def _batches(table: Any, source: Source) -> Iterator[Any]:
 
 def _batch_rows(group: Any, source: Source) -> int:
     """How many rows to take at once. Refuses a row group that expands too far."""
-    rows, row_bytes = max(group.num_rows, 1), 1.0
+    rows, row_bytes, entry = max(group.num_rows, 1), 1.0, 0.0
     for chunk in map(group.column, range(group.num_columns)):
         size = chunk.total_uncompressed_size
         if chunk.num_values > rows * MAX_MESSAGE_BYTES:
@@ -56,8 +58,8 @@ def _batch_rows(group: Any, source: Source) -> int:
         if chunk.physical_type.endswith("BYTE_ARRAY") and chunk.has_dictionary_page:
             # Each row may get its own copy of one entry that fills the dictionary.
             stored = chunk.data_page_offset - chunk.dictionary_page_offset
-            row_bytes += size * min(max(stored, 0) / max(chunk.total_compressed_size, 1), 1) / 8
-    return max(1, min(_BATCH_ROWS, int(_BATCH_BYTES / row_bytes)))
+            entry = max(entry, size * min(stored / max(chunk.total_compressed_size, 1), 1))
+    return max(1, min(_BATCH_ROWS, int(_BATCH_BYTES / (row_bytes + entry))))
 
 
 def _with_intervals(batch: Any, names: list[str]) -> Any:

@@ -99,7 +99,7 @@ def _decode(
             else:
                 event = row
         except BadEvent as error:
-            event = error
+            event = BadEvent(error.cause, str(error))  # without the frames, which hold the row
         yield place, event
     if count:
         numbering.end_file(source.name, count)

@@ -1,10 +1,9 @@
 """The row of totals that a spreadsheet may have under its items."""
 
 import logging
-import math
 import re
 from collections.abc import Container
-from operator import add
+from math import isclose
 from typing import Any
 
 from connectors.files.header import Header
@@ -23,29 +22,29 @@ def without_totals(rows: Rows, header: Header, summing: Container[str] = ()) -> 
 
     `summing` has the places of rows whose formulas add up a column, which leaves no doubt.
     """
-    vector = header.vector
-    sums, count = [0.0] * len(vector[:2]), 0  # two coordinates are proof enough
+    # Two coordinates are proof enough.
+    first, second = [*header.vector, None, None][:2]
+    id_, sum_x, sum_y, count = header.layout.id, 0.0, 0.0, 0
     held, certain = None, False
     for place, row in rows:
         if held:
             yield held
-        held, certain = None, place in summing
-        doubtful = certain
+        doubtful = certain = place in summing
         if isinstance(row, Record):
             values = row.values
-            cells = [values.get(name) for name in vector[:2]]
-            cells = values.get("vector", cells)[:2] if header.coordinates else cells
-            numbers = list(map(_number, cells))
-            adds_up = any(sums) and _close(numbers, sums)
-            if _is_labelled(values, header.layout.id):
-                is_mean = any(sums) and _close([number * count for number in numbers], sums)
-                is_empty = bool(cells) and all(cell is None for cell in cells)
-                doubtful, certain = True, certain or adds_up or is_mean or is_empty
-            doubtful = doubtful or (adds_up and count > 2 and len(sums) > 1)
-            sums, count = list(map(add, sums, numbers)), count + 1
-        if doubtful:
-            held = place, row
-        else:
+            cells = values.get(first), values.get(second)
+            if header.coordinates:
+                cells = values.get("vector", cells)[:2]
+            x, y = _number(cells[0]), _number(cells[1])
+            if _is_label(next(iter(values.values()), None)) or _is_label(values.get(id_)):
+                is_empty = first is not None and cells[0] is None and cells[1] is None
+                fits = any(_close(n * x, n * y, sum_x, sum_y) for n in (1, count))  # sum or mean
+                doubtful, certain = True, certain or is_empty or fits
+            elif second and count > 2 and _close(x, y, sum_x, sum_y):
+                doubtful = True
+            sum_x, sum_y, count = sum_x + x, sum_y + y, count + 1
+        held = (place, row) if doubtful else None
+        if not held:
             yield place, row
     if held and certain:
         log.warning("%s: leaving out the last row, which holds totals", held[0])
@@ -54,19 +53,16 @@ def without_totals(rows: Rows, header: Header, summing: Container[str] = ()) -> 
         yield held
 
 
-def _is_labelled(values: dict[Any, Any], id_: str | None) -> bool:
-    first = next(filter(None, values.values()), None)
-    return any(
-        isinstance(cell, str) and _LABEL.fullmatch(cell) for cell in (first, values.get(id_))
-    )
+def _is_label(cell: object) -> bool:
+    return isinstance(cell, str) and _LABEL.fullmatch(cell) is not None
 
 
 def _number(cell: Any) -> float:
     try:
-        return float(cell)
+        return float(cell or 0)
     except (TypeError, ValueError, OverflowError):
         return 0.0
 
 
-def _close(numbers: list[float], sums: list[float]) -> bool:
-    return all(math.isclose(a, b, rel_tol=1e-3) for a, b in zip(numbers, sums, strict=True))
+def _close(x: float, y: float, sum_x: float, sum_y: float) -> bool:
+    return isclose(x, sum_x, rel_tol=1e-3) and isclose(y, sum_y, rel_tol=1e-3) and bool(x or y)

@@ -126,6 +126,7 @@ def test_no_part_is_lost_in_silence(read, content, expected):
 
 
 RUN = 4 << 20
+COPIES = pa.DictionaryArray.from_arrays([0] * 40, ["a" * 100_000])
 BOMBS = {
     **{name: lambda pack=pack: pack(b"\n" * RUN) for name, pack in PACK.items() if name != "tar"},
     "npz": lambda: npz(X=np.zeros((RUN // 800, 100))),
@@ -133,6 +134,8 @@ BOMBS = {
     "parquet text": lambda: parquet({"vector": ["a" * RUN]}, compression="zstd"),
     "parquet runs": lambda: parquet({"vector": pa.repeat(1, RUN)}, max_rows_per_page=RUN),
     "arrow": lambda: arrow({"vector": ["a" * RUN]}, compression="zstd"),
+    "parquet copies": lambda: parquet({"vector": COPIES}, compression="zstd", store_schema=False),
+    "arrow copies": lambda: arrow({"vector": COPIES}, compression="zstd"),
     "arrow nulls": lambda: arrow({"vector": pa.nulls(RUN)}, pa.ipc.new_stream),
 }
 
@@ -151,5 +154,9 @@ def test_other_limits(read, monkeypatch):
     for content in (TAR, zipped({"a": CSV, "b": CSV})):
         with pytest.raises(InputError, match="holds over 1 files"):
             read(content)
+    with pytest.raises(InputError, match="a part expands over 200 times"):
+        read(zipped({"xl/workbook.xml": b"<c/>" * 300_000}))
+    with pytest.raises(InputError, match="a row holds over 900000 values"):
+        read(parquet({"vector": pa.ListArray.from_arrays([0, 10**6], np.zeros(10**6))}))
     with pytest.raises(InputError, match="one JSON object has over"):
         read('{"vector": {"0": [1]}}')
