@@ -50,7 +50,6 @@ BINARY = {
     "avro": avro({"vector": {"type": "array", "items": "float"}}, [{"vector": [1]}] * 2),
     "excel": workbook(a=[["id", "vector"], [1, "[1]"]]),
 }
-FOUND = []
 
 
 def outcomes(content, fields):
