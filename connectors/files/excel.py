@@ -25,8 +25,9 @@ MAX_XML_RATIO = 200  # less than for other files, since XML is slow to parse
 MAX_ROWS = 1 << 20  # Excel's own limit
 
 _MERGED = re.compile(rb'mergeCell ref="([A-Z]{1,3})(\d{1,7}):\1(\d{1,7})"')
-_SUMS = re.compile(
-    rb'r="[A-Z]+(\d{1,7})"[^<>]{0,40}><f>(?:SUBTOTAL\(|(?:SUM|AVERAGE)\(([A-Z]+)\d+:\2\d)'
+_SUMS = re.compile(  # of a table's column, or of the cell's own
+    rb'r="([A-Z]+)(\d{1,7})"[^<>]{0,40}><f>'
+    rb"(?:SUBTOTAL\(\d+,\w*\[|(?:SUBTOTAL\(\d+,|SUM\(|AVERAGE\()\1\d+:\1\d)"
 )
 _NO_RESULT = re.compile(rb"</f>(?:<v ?/>|<v></v>)?</c>")
 
@@ -137,7 +138,7 @@ def _survey(archive: ZipFile, path: str, place: str) -> tuple[Merged, set[str]]:
         while chunk := sheet.read(1 << 20):
             block = block[-128:] + chunk
             uncalculated = uncalculated or bool(_NO_RESULT.search(block))
-            summing.update(f"{place}:{int(line)}" for line, _ in _SUMS.findall(block))
+            summing.update(f"{place}:{int(line)}" for _, line in _SUMS.findall(block))
             for column, first, last in _MERGED.findall(block):
                 merged[int(first)][column_index_from_string(column.decode()) - 1] = int(last)
     if uncalculated:

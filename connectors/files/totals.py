@@ -30,7 +30,7 @@ def without_totals(rows: Rows, header: Header, summing: Container[str] = ()) -> 
         if held:
             yield held
         doubtful = certain = place in summing
-        if isinstance(row, Record):
+        if isinstance(row, Record) and not row.values.get(header.layout.op):
             values = row.values
             cells = values.get(first), values.get(second)
             if header.coordinates:

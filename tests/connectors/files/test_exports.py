@@ -222,6 +222,12 @@ def test_a_row_of_totals(read, caplog, footer, count, notice):
     assert [notice in text for text in caplog.messages] == ([True] if notice else [])
 
 
+def test_last_rows_that_only_resemble_totals(read):
+    assert read("id,op,x\ntotal,add,1\ntotal,remove,\n", vector="x")[-1].op == "remove"
+    running = workbook(a=[["x", "so far"], [1, "=SUM(A2:A2)"], [2, "=SUM(A2:A3)"]])
+    assert items(read(running, vector="x")) == [("0", [1]), ("1", [2])]
+
+
 @pytest.mark.parametrize(
     ("cells", "options", "vectors"),
     [
