@@ -4,7 +4,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 DATA_OPTION := $(if $(DATA),--data $(DATA))
 
-.PHONY: demo test tools lint kafka bench paper chaos debezium fuzz-messages
+.PHONY: demo test tools lint kafka bench paper chaos debezium fuzz
 
 demo: .venv/.demo
 	$(BIN)/ict demo
@@ -40,8 +40,9 @@ debezium: .venv/.debezium
 	$(BIN)/python -m tests.debezium
 	$(BIN)/pytest -q tests/connectors/messages/test_debezium.py
 
-fuzz-messages: .venv/.fuzz
-	$(BIN)/python -m tests.connectors.messages.fuzz $(ARGS)
+fuzz: .venv/.fuzz
+	$(BIN)/python -m tests.connectors.messages.fuzz
+	$(BIN)/python -m tests.connectors.files.fuzz
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \

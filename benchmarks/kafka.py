@@ -26,9 +26,7 @@ def group(broker: Broker, partitions: int) -> Iterator[Deployment]:
         yield deployment
         for worker in deployment.workers:
             worker.kill()
-        for topic in deployment.admin.list_topics().topics:  # or the disk would fill up
-            if topic.startswith(deployment.group):
-                deployment.delete(topic)
+        deployment.delete_all()  # or the disk would fill up
 
 
 def consume(deployment: Deployment, *options: object) -> tuple[Worker, float]:

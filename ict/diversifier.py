@@ -9,7 +9,6 @@ from datetime import datetime, timedelta
 from itertools import repeat
 from typing import Literal, TypeVar
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from ict.cooldown import Cooldown
@@ -71,7 +70,7 @@ class Diversifier:
             min_distance, cooldown, cap,
         )  # fmt: skip
         self._pool = Pool(options, 1)
-        self._dimension: int | None = None
+        self._zones: set[str] = set()
         self._selector = Selector(options)
         self._newest = options.newest
         seconds = options.seconds
@@ -109,7 +108,8 @@ class Diversifier:
         batch raises `ValueError` and changes nothing.
         """
         ids = as_ids(ids)
-        points = as_points(self._options.metric, vectors, self._dimension if len(self) else None)
+        dimension = self._pool.store.dimension if len(self) else None
+        points = as_points(self._options.metric, vectors, dimension)
         if len(ids) != len(points):
             raise ValueError(f"there are {len(ids)} ids for {len(points)} vectors")
         worth = 0.0 if scores is None else as_numbers("score", scores, len(ids))
@@ -117,7 +117,7 @@ class Diversifier:
             raise ValueError("a window that is a duration needs the items' times")
         if self._cooldown and times is None:
             raise ValueError("a cooldown needs the items' times")
-        stamps = [] if times is None else as_numbers("time", times, len(ids)).tolist()
+        stamps = [] if times is None else as_numbers("time", times, len(ids), self._zones).tolist()
         codes: Ints | int = 0
         if self._unused and (caps := self._options.caps):
             names = group_names([None] * len(ids) if groups is None else groups, len(ids))
@@ -125,8 +125,7 @@ class Diversifier:
             if doubt := self._unused.see(names):
                 warnings.warn(doubt, stacklevel=2)
         if ids:
-            dimension = self._dimension if len(self) else len(np.asarray(vectors)[0])
-            self._atomically(self._add, ids, points, worth, codes, stamps, dimension)
+            self._atomically(self._add, ids, points, worth, codes, stamps)
 
     def remove(self, ids: Iterable[Id]) -> None:
         """Removes items, ignoring unknown ids. A leaf costs O(1), and a node a scan a leaf."""
@@ -152,10 +151,11 @@ class Diversifier:
 
     def advance(self, time: float | datetime) -> None:
         """Moves event time on with no new item, for a cooldown or a window that is a duration."""
+        now = float(as_numbers("time", [time], 1, self._zones)[0])
         if self._window:
-            self._atomically(self._expire, *self._window, float(as_numbers("time", [time], 1)[0]))
-        elif self._cooldown:
-            self._now = max(self._now, float(as_numbers("time", [time], 1)[0]))
+            self._atomically(self._expire, *self._window, now)
+        else:
+            self._now = max(self._now, now)
 
     def select(self) -> Selection:
         """The current set. Its cost follows k and the budget, not the pool."""
@@ -181,10 +181,10 @@ class Diversifier:
 
     def _add(
         self, ids: list[Id], points: Vectors, scores: Floats | float, groups: Ints | int,
-        times: list[float], width: int,
+        times: list[float],
     ) -> None:  # fmt: skip
         if not len(self):  # an empty pool may start again in any dimension
-            self._pool, self._dimension = Pool(self._options, points.shape[1]), width
+            self._pool = Pool(self._options, points.shape[1])
         self._unchanged = None
         self._pool.apply(ids, repeat(True), points, scores, groups)
         if self._newest:

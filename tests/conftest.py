@@ -1,9 +1,11 @@
 import os
+import tempfile
 
 import pytest
 
 from benchmarks.harness.brokers import BRIEF, Broker
 from benchmarks.harness.deployment import Deployment
+from benchmarks.harness.processes import until
 from ict.engine import prepare
 
 # Compaction and retention at the pace of a test.
@@ -14,8 +16,19 @@ EAGER = (
 )
 
 
-def pytest_configure():
-    prepare()  # once, before the tests' many processes would each compile the engine
+def pytest_configure(config):
+    """What the processes of a parallel run would each do otherwise: start a broker, and compile."""
+    shared = None
+    if config.getoption("numprocesses", None) and "KAFKA_BOOTSTRAP" not in os.environ:
+        folder = tempfile.TemporaryDirectory()
+        shared = Broker(folder.name, *EAGER, **BRIEF)
+        config.add_cleanup(folder.cleanup)
+        config.add_cleanup(shared.kill)
+        shared.launch()
+    prepare()
+    if shared:
+        until(shared.topics, "the broker", 300)
+        os.environ["KAFKA_BOOTSTRAP"] = shared.address
 
 
 @pytest.fixture(scope="session")
@@ -34,3 +47,5 @@ def group(broker, tmp_path):
         yield deployment
         for worker in deployment.workers:
             print(worker.log()[-6000:])  # shown if the test has failed
+            worker.kill()
+        deployment.delete_all()  # every topic slows down the broker, and every look at it

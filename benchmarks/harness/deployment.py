@@ -3,6 +3,7 @@
 import json
 import time
 import uuid
+from concurrent.futures import wait
 
 import msgpack
 import numpy as np
@@ -51,6 +52,12 @@ class Deployment:
         self.admin.delete_topics([topic])[topic].result()
         until(lambda: not self.partitions(topic), f"{topic} to go")
         self.inputs = [name for name in self.inputs if name != topic]
+
+    def delete_all(self):
+        if own := [
+            name for name in self.admin.list_topics(timeout=30).topics if self.group in name
+        ]:
+            wait(self.admin.delete_topics(own).values())
 
     def delete_records(self, topic):
         ends = [TopicPartition(*at, end) for at, end in self.offsets([topic]).items()]

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from connectors.files.rows import Message, Rows, missing_extra, opened
-from connectors.messages.envelopes import Record
 from connectors.messages.debezium import is_placeholder
+from connectors.messages.envelopes import Record
 from connectors.messages.event import ID_ONLY, BadEvent, Fields, InputError
 from connectors.messages.records import layout_for, op_of
 from connectors.messages.values import quote

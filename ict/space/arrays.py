@@ -7,12 +7,13 @@ import ctypes
 import mmap
 from contextlib import suppress
 from typing import Annotated, Any
+from uuid import UUID
 
 import numpy as np
 from numba import types
 from numpy.typing import NDArray
 
-Id = str | int
+Id = str | int | UUID
 Vectors = NDArray[np.floating[Any]]  # float32 or float64, a row an item
 Ints = Annotated[NDArray[np.int64], types.int64[::1]]
 Floats = Annotated[NDArray[np.float64], types.float64[::1]]

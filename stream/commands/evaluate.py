@@ -1,6 +1,5 @@
 """`ict evaluate`: reads a file or a topic, and compares settings with `stream.evaluation`."""
 
-import sys
 from collections.abc import Callable
 from itertools import product
 from pathlib import Path
@@ -34,7 +33,7 @@ from stream.commands.shared.engine import (
 )
 from stream.commands.shared.fields import check_time_unit, to_fields
 from stream.commands.shared.options import COUNT, group, option, require_extra
-from stream.commands.shared.output import OutputFile
+from stream.commands.shared.output import OutputFile, print_json
 from stream.commands.shared.source import (
     Refusals,
     events_of,
@@ -62,7 +61,7 @@ def _time(context: click.Context, parameter: click.Parameter, text: str | None) 
 
 
 @click.command()
-@click.argument("file", required=False)
+@click.argument("file", nargs=-1)
 @group(
     _several("--k", "Sizes of the set.", COUNT, "10"),
     METRIC,
@@ -81,7 +80,7 @@ def _time(context: click.Context, parameter: click.Parameter, text: str | None) 
 @option("--until", "The timestamp at which to stop.", callback=_time, metavar="TIME")
 @connection_options
 @registry_options
-def evaluate(file: str | None, topic: str | None, report: Path | None, **values: Any) -> None:
+def evaluate(file: tuple[str, ...], topic: str | None, report: Path | None, **values: Any) -> None:
     """Compare settings on a log, beside greedy, a random pick and the newest items.
 
     FILE may be - for standard input. A topic is only read: no group is joined.
@@ -125,11 +124,11 @@ def evaluate(file: str | None, topic: str | None, report: Path | None, **values:
         evaluation = Evaluation(settings, values["only_changes"], values["label_field"], notice)
         outcome = evaluation.run(log, values["every"], refuse)
     if values["json"]:
-        sys.stdout.buffer.write(to_json(outcome) + b"\n")
+        print_json([to_json(outcome)])
     else:
         print_rows(rows(outcome["results"]))
         click.echo("".join(f"\n{verdict}" for verdict in outcome["verdicts"]))
     if report:
-        name = "standard input" if file == "-" else Path(file or str(topic)).name
+        name = "standard input" if file == ("-",) else Path((*file, str(topic))[0]).name
         report.write_text(page(name, outcome), encoding="utf-8")
     refuse.finish()

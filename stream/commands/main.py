@@ -13,6 +13,7 @@ from stream.commands.produce import produce
 from stream.commands.replay import replay
 from stream.commands.select import select
 from stream.commands.serve import serve
+from stream.commands.shared.output import print_error
 from stream.commands.watch import watch
 from stream.commands.worker import worker
 
@@ -55,5 +56,5 @@ def main() -> None:
 
 
 def _fail(text: str, status: int) -> None:
-    click.echo(f"ict: {' '.join(text.splitlines())}", err=True)
+    print_error(f"ict: {' '.join(text.splitlines())}")
     sys.exit(status)

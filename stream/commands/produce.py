@@ -26,14 +26,14 @@ _BATCH = 2000
 
 
 @click.command()
-@click.argument("file")
+@click.argument("file", nargs=-1, required=True)
 @option("--topic", "Where the events go.", required=True, callback=topic_name)
 @option("--partitions", "Create the topic with so many, if it is missing.", type=COUNT)
 @option("--rate", "Events a second, at most.", type=click.FloatRange(min=0, min_open=True))
 @file_options
 @connection_options
 def produce(
-    file: str, topic: str, partitions: int | None, rate: float | None, **values: Any
+    file: tuple[str, ...], topic: str, partitions: int | None, rate: float | None, **values: Any
 ) -> None:
     """Send a file's events to a topic.
 

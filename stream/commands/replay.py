@@ -17,13 +17,15 @@ from stream.commands.shared.source import Refusals, events_of, file_options, not
 
 
 @click.command()
-@click.argument("file")
+@click.argument("file", nargs=-1, required=True)
 @engine_options
 @option("--shards", "As many as the topic would have partitions.", type=COUNT, default=1)
 @EVERY
 @ONLY_CHANGES
 @file_options
-def replay(file: str, shards: int, every: int, only_changes: bool, **values: Any) -> None:
+def replay(
+    file: tuple[str, ...], shards: int, every: int, only_changes: bool, **values: Any
+) -> None:
     """Print the notifications that a log of events would cause.
 
     They are JSON lines, and each pool's last is its final state. FILE may be - for standard input.

@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 
 
 @click.command()
-@click.argument("file")
+@click.argument("file", nargs=-1, required=True)
 @group(K, METRIC)
 @option(
     "--method",
@@ -40,7 +40,7 @@ if TYPE_CHECKING:
 @group(RELEVANCE, WINDOW, RULES)
 @option("--pin", "An item that must be a member. May be repeated.", multiple=True, metavar="ID")
 @group(SEED, file_options)
-def select(file: str, method: str, pin: tuple[str, ...], **values: Any) -> None:
+def select(file: tuple[str, ...], method: str, pin: tuple[str, ...], **values: Any) -> None:
     """Print the best set of a file.
 
     One notification a pool, as a JSON line. FILE may be - for standard input.

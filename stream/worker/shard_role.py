@@ -14,7 +14,7 @@ from connectors.messages.framing import SchemaId
 from connectors.messages.times import unit_notice
 from connectors.messages.vectors import width_notice
 from connectors.partitioning import partitions_of
-from ict.engine import Verdict
+from ict.engine import UnusedCaps, Verdict
 from stream.core import summary
 from stream.core.clock import doubt, sightings
 from stream.core.shard import Shard
@@ -45,6 +45,7 @@ class ShardRole:
         self._forward = Partition(settings.own("forward"), number)
         self._summaries = settings.own("summary")
         self._origin = ""
+        self._unused = settings.options.caps and UnusedCaps(settings.options.caps)
         self._rounds: deque[tuple[int, int]] = deque(maxlen=4)  # each with its first block
 
     def inputs(self) -> list[Partition]:
@@ -104,12 +105,17 @@ class ShardRole:
         for outcome, count in core.outcomes.items():
             metrics.EVENTS.labels(outcome).inc(count)
         core.outcomes.clear()
+        if core.notices:
+            log.warning("notice", count=len(core.notices), error="; ".join(core.notices[:3]))
+            core.notices.clear()
         return output
 
     def _take(self, source: Partition, messages: list[Incoming], output: Output) -> None:
         events, messages = self._decoded(messages, output)
         if not self._origin:
             self._warn_of_guesses(events, messages)
+        if self._unused and (unused := self._unused.see([e.group for e in events if e.vector])):
+            self.core.notices.append(f"on this shard, {unused}")
         homes = partitions_of([event.id for event in events], self._layout.shards)
         if homes.count(self._number) < len(homes):
             self._forward_misplaced(messages, homes, output)
