@@ -2,6 +2,8 @@
 # docs/performance.md lists.
 PYTHON ?= python3
 BIN := .venv/bin
+# With this set, each of the many processes of the tests would compile its imports.
+unexport PYTHONDONTWRITEBYTECODE
 DATA_OPTION := $(if $(DATA),--data $(DATA))
 
 .PHONY: demo test tools lint kafka bench paper chaos debezium fuzz
@@ -10,7 +12,6 @@ demo: .venv/.demo
 	$(BIN)/ict demo
 
 test: .venv/.test tools
-	$(BIN)/python -m compileall -q ict connectors stream
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 3 --dist loadgroup $(ARGS)
 
 # What the tests need besides Python. One after the other, since both may call apt-get.

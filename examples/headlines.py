@@ -10,7 +10,7 @@ import time
 
 # A story's articles, and the two halves from which their headlines are put together.
 STORIES = [
-    (80, "Storm|Hurricane|Fierce gale", "floods the coast|cuts power on the coast|batters ports"),
+    (80, "Storm|Hurricane|Tropical storm", "floods the coast|batters the coast|hits the coast"),
     (
         60,
         "Central bank|The Fed|Reserve bank",

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from benchmarks.harness.processes import ROOT, Probed, environment, free_port, until
 
-STORIES = "coast|ports", "rates", "football", "Moon", "strike", "phone"
+STORIES = "coast", "rates", "football", "Moon", "strike", "phone"
 
 
 def story_of(item):

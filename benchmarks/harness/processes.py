@@ -37,10 +37,10 @@ def ict(*arguments, input=None, timeout=120, **variables):
 
 def until(condition, what, seconds=60):
     """Waits for a true value, and returns it."""
-    deadline = time.monotonic() + seconds
+    deadline, pause = time.monotonic() + seconds, 0.03
     while not (value := condition()):
         assert time.monotonic() < deadline, f"gave up waiting for {what}"
-        time.sleep(0.05)
+        time.sleep(pause := min(1.2 * pause, 0.15))  # a look takes the processor from the rest
     return value
 
 

@@ -1,7 +1,6 @@
 """Posts the notifications of a pipe, or of anything else that blocks while it waits for more."""
 
 import asyncio
-import zlib
 from collections.abc import Iterable, Iterator
 from threading import Semaphore, Thread
 
@@ -16,22 +15,22 @@ _AHEAD = 64  # rows
 
 def rows_of(path: str, name: str) -> Iterator[Row]:
     """JSON lines, or msgpack messages one after another."""
+    from connectors.files.containers import sources_in
     from connectors.files.lines import Lines, numbered
     from connectors.files.msgpack_log import read_msgpack_log
     from connectors.files.rows import Message
-    from connectors.files.source import open_source
 
     try:
-        with open_source(path, name) as source:
+        for source in sources_in(path):
             if not source.head or source.head[0] not in MSGPACK_MAP:
                 yield from numbered(Lines(source, "utf-8"))
-                return
+                continue
             for place, row in read_msgpack_log(source):
                 if isinstance(row, Message):
                     yield place, row.value or b""
                 elif isinstance(row, ValueError):
                     yield place, row
-    except (OSError, EOFError, UnicodeError, zlib.error) as error:
+    except (OSError, UnicodeError) as error:
         raise InputError(f"cannot read {name}: {error}") from None
 
 
