@@ -2,6 +2,7 @@
 # docs/performance.md lists.
 PYTHON ?= python3
 BIN := .venv/bin
+INSTALL ?= $(BIN)/pip install -q --no-compile
 # With this set, each of the many processes of the tests would compile its imports.
 unexport PYTHONDONTWRITEBYTECODE
 DATA_OPTION := $(if $(DATA),--data $(DATA))
@@ -51,5 +52,5 @@ $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
 .venv/.%: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install -q --no-compile -e '.[$*]'
+	$(INSTALL) -e '.[$*]'
 	touch $@

@@ -1,7 +1,9 @@
-"""From a member's removal to its notification, while the worker runs at half of its full load."""
+"""From a member's removal to its notification, at a half and a twentieth of the full load."""
 
 import json
 import time
+from collections.abc import Iterator
+from itertools import count
 from pathlib import Path
 
 import msgpack
@@ -17,7 +19,9 @@ from benchmarks.section import ms, table
 REMOVALS = 200
 
 
-def probe(group: Deployment, source: data.Noisy, window: int, rate: float) -> list[float]:
+def probe(
+    group: Deployment, source: data.Noisy, window: int, ids: Iterator[int], rate: float
+) -> list[float]:
     """Slides the window at `rate` events a second, and removes one member at a time."""
     client = {"bootstrap.servers": group.address} | QUIET
     producer = Producer(client | {"partitioner": "murmur2_random"})
@@ -31,8 +35,8 @@ def probe(group: Deployment, source: data.Noisy, window: int, rate: float) -> li
     began, steps, target, sent, delays = time.monotonic(), 0, None, 0.0, []
     while len(delays) < REMOVALS:
         for vector in source.take(int((time.monotonic() - began) * rate / 2) - steps):
-            send(add(2 * window + steps, vector))
-            send(remove(window + steps))
+            send(add(id := next(ids), vector))
+            send(remove(id - window))
             steps += 1
         producer.poll(0)
         if record := consumer.poll(0.005):
@@ -48,7 +52,7 @@ def probe(group: Deployment, source: data.Noisy, window: int, rate: float) -> li
     return delays
 
 
-def measure(broker: Broker, source: data.Noisy, window: int) -> list[str]:
+def measure(broker: Broker, source: data.Noisy, window: int) -> Iterator[list[str]]:
     def turnover():
         for id, vector in enumerate(source.rows(2 * window)):
             yield add(id, vector)
@@ -58,14 +62,16 @@ def measure(broker: Broker, source: data.Noisy, window: int) -> list[str]:
     with kafka.group(broker, 4) as group:
         group.send(turnover())
         _, took = kafka.consume(group)
-        group.settle()
-        rate = 3 * window / took / 2
-        median, slow = np.percentile(probe(group, source, window, rate), [50, 99])
-    return [f"{window:,}", f"{rate:,.0f}", ms(median), ms(slow)]
+        ids = count(2 * window)
+        for load in (0.5, 0.05):
+            group.settle()
+            rate = load * 3 * window / took
+            median, slow = np.percentile(probe(group, source, window, ids, rate), [50, 99])
+            yield [f"{window:,}", f"{load:.0%}", f"{rate:,.0f}", ms(median), ms(slow)]
 
 
 def run(folder: Path) -> str:
     source = data.Noisy(data.headlines(folder).vectors)
     with kafka.broker() as broker:
-        rows = [measure(broker, source, window) for window in (20_000, 200_000)]
-    return table(["Live items", "Events/s", "Median", "99th percentile"], rows)
+        rows = [row for window in (20_000, 200_000) for row in measure(broker, source, window)]
+    return table(["Live items", "Load", "Events/s", "Median", "99th percentile"], rows)

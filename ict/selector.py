@@ -156,9 +156,8 @@ class Selector:
             spread = diversity(table, chosen)
         if len(chosen) != k:
             radii = list(greedy_pass(table, max(len(chosen), 1))[1:])
-        return self._announce(
-            names, *self._bounded(store, len(chosen), spread, radii, reach), level
-        )
+        figures = self._bounded(store, len(chosen), spread, radii, reach)
+        return self._announce(names, *figures, level)
 
     def _select_popular(
         self, tree: Tree, items: Items, reach: float, rules: Rules, pins: int, held: Ints,
@@ -214,9 +213,9 @@ class Selector:
 
     def _eased(self, bar: float, k: int) -> float:
         tolerance, metric = self._options.tolerance, self._options.metric
-        return (
-            metric.from_user((1 - tolerance) * metric.to_user(bar)) if tolerance and k > 1 else bar
-        )
+        if not tolerance or k < 2:
+            return bar
+        return metric.from_user((1 - tolerance) * metric.to_user(bar))
 
     def _bounded(
         self, store: Store, k: int, spread: float, radii: list[float], reach: float

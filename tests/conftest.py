@@ -3,9 +3,9 @@ import tempfile
 
 import pytest
 
+from benchmarks.harness import processes
 from benchmarks.harness.brokers import BRIEF, Broker
 from benchmarks.harness.deployment import Deployment
-from benchmarks.harness.processes import until
 from ict.engine import prepare
 
 # Compaction and retention at the pace of a test.
@@ -18,7 +18,7 @@ EAGER = (
 
 def pytest_configure(config):
     """What the processes of a parallel run would each do otherwise: start a broker, and compile."""
-    shared = None
+    processes.FORK, shared = True, None
     if config.getoption("numprocesses", None) and "KAFKA_BOOTSTRAP" not in os.environ:
         folder = tempfile.TemporaryDirectory()
         shared = Broker(folder.name, *EAGER, **BRIEF)
@@ -27,7 +27,7 @@ def pytest_configure(config):
         shared.launch()
     prepare()
     if shared:
-        until(shared.topics, "the broker", 300)
+        processes.until(shared.topics, "the broker", 300)
         os.environ["KAFKA_BOOTSTRAP"] = shared.address
 
 

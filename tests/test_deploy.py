@@ -199,6 +199,7 @@ def test_on_a_lesser_processor_a_worker_compiles_before_it_joins(image, group, t
     port, log = free_port(), tmp_path / "log"
     settings = variables(group) | {"ICT_HTTP_HOST": "127.0.0.1", "ICT_HTTP_PORT": str(port)}
     settings |= {"NUMBA_CPU_NAME": "generic", "HOME": "/dev/null", "ICT_SESSION_TIMEOUT": "6"}
+    settings |= {"NUMBA_OPT": "0"}  # which shortens the wait
     with log.open("w") as file:
         worker = container(image, ["ict", "worker"], settings, stderr=file)
     try:

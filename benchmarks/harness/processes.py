@@ -6,14 +6,18 @@ import signal
 import socket
 import subprocess
 import sys
+import tempfile
 import time
 import urllib.error
 import urllib.request
 from pathlib import Path
 
+from benchmarks.harness.forked import Forked
+
 ROOT = Path(__file__).parents[2]
 ICT = [str(Path(sys.executable).with_name("ict"))]
 QUIET = {"log_level": 0}  # for librdkafka
+FORK = False  # the tests set it
 
 
 def free_port():
@@ -27,12 +31,25 @@ def environment(**variables):
     return clean | variables
 
 
-def ict(*arguments, input=None, timeout=120, **variables):
+def ict(*arguments, input="", timeout=120, **variables):
     """Runs a command to its end."""
-    command, env = ICT + [str(argument) for argument in arguments], environment(**variables)
-    return subprocess.run(
-        command, input=input, env=env, capture_output=True, text=True, timeout=timeout, check=False
-    )
+    if any(name.startswith("PYTHON") for name in variables):  # which only a new interpreter reads
+        command, env = ICT + list(map(str, arguments)), environment(**variables)
+        return subprocess.run(
+            command, input=input, env=env, capture_output=True, text=True, timeout=timeout
+        )
+    with tempfile.TemporaryDirectory() as folder:
+        paths = {number: Path(folder, str(number)) for number in range(3)}
+        for number, path in paths.items():
+            path.write_text("" if number else input)
+        process = Forked(list(map(str, arguments)), environment(**variables), paths)
+        try:
+            status = process.wait(timeout)
+        finally:
+            process.kill()
+        return subprocess.CompletedProcess(
+            arguments, status, *map(Path.read_text, (paths[1], paths[2]))
+        )
 
 
 def until(condition, what, seconds=60):
@@ -88,11 +105,13 @@ class Worker(Probed, Process):
     def __init__(self, log, *arguments, program=ICT, **variables):
         super().__init__(free_port())
         self._log = Path(log)
-        command = [*program, "worker", "--http-port", self.port, *arguments]
+        arguments = list(map(str, ["worker", "--http-port", self.port, *arguments]))
+        env = environment(**variables)
         with self._log.open("w") as file:
-            self.process = subprocess.Popen(
-                list(map(str, command)), env=environment(**variables), stderr=file
-            )
+            if FORK and program is ICT:
+                self.process = Forked(arguments, env, {2: self._log})
+            else:
+                self.process = subprocess.Popen([*program, *arguments], env=env, stderr=file)
 
     def log(self):
         return self._log.read_text()

@@ -201,7 +201,8 @@ class Shard:
 
     def _pin(self, event: Event, origin: str, versions: list[Item]) -> None:
         try:
-            self._options.allow_rules("a pin")
+            if event.op == "pin":  # an unpin may be for one from under another strategy
+                self._options.allow_rules("a pin")
         except ValueError as error:
             raise BadEvent("op", str(error)) from None
         taken = self._order_pin(event, origin, versions)

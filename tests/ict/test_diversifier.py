@@ -68,7 +68,10 @@ def interrupt():
     raise KeyboardInterrupt
 
 
-@pytest.mark.parametrize("options", [{}, {"window": 40, "relevance": 0.3}, {"window": "5s"}])
+RULED = {"strategy": "popular", "cap": 1, "min_distance": 0.1, "cooldown": "3s", "window": "5s"}
+
+
+@pytest.mark.parametrize("options", [{}, {"window": 40, "relevance": 0.3}, {"window": "5s"}, RULED])
 @pytest.mark.parametrize(
     ("failure", "error"),
     [(lambda: 1 / 0, ZeroDivisionError), (lambda: -1, ValueError), (interrupt, KeyboardInterrupt)],
@@ -80,6 +83,7 @@ def test_a_call_in_which_the_metric_fails_changes_nothing(options, failure, erro
     for turn in range(30):
         ids, vectors = random.integers(70, size=12).tolist(), random.random((12, 2))
         extras = {"scores": random.random(12), "times": np.full(12, turn)}
+        extras["groups"] = [id % 4 for id in ids]
         for name, *arguments in [
             ("add", ids, vectors),
             ("select",),
@@ -98,7 +102,8 @@ def test_a_call_in_which_the_metric_fails_changes_nothing(options, failure, erro
             assert getattr(pool, name)(*arguments, **keywords) == expected
             assert pool.tree.levels() == twin.tree.levels()
             if name == "select":  # so that both measure the same next time
-                pool._selector._table = twin._selector._table = None
+                pool._selector.drop_caches()
+                twin._selector.drop_caches()
     pool.tree.check()
     assert failed >= {"add", "select", "remove"}
 

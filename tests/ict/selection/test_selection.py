@@ -269,7 +269,7 @@ def test_an_answer_is_reused_only_while_it_is_what_a_fresh_look_gives(dimension)
         id, vector = int(random.integers(300)), random.normal(size=(1, dimension))
         for one in (pool, fresh):
             one.add([id], vector) if turn % 4 else one.remove([id])
-        fresh._selector._table = None
+        fresh._selector.drop_caches()
         assert pool.select() == fresh.select()
 
 
@@ -283,7 +283,7 @@ def test_answers_do_not_depend_on_what_the_table_holds(relevance, monkeypatch):
             pool.add(range(start, start + 15), vectors, scores=scores)
             told.append(pool.select())
             if forget:
-                pool._selector._table = None
+                pool._selector.drop_caches()
         return told
 
     expected = run(False)

@@ -25,7 +25,7 @@ def copy(tmp_path):
 
 
 def run(folder, code, *arguments):
-    env = {"PATH": os.defpath, "HOME": str(folder / "home")}
+    env = {"PATH": os.defpath, "HOME": str(folder / "home"), "NUMBA_OPT": "0"}
     command = [sys.executable, "-c", code, *arguments]
     return subprocess.run(command, cwd=folder, env=env, capture_output=True, text=True, check=True)
 

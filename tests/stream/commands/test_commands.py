@@ -34,8 +34,8 @@ def quakes(tmp_path):
 
 def test_replay_is_repeatable_and_takes_variables_for_options(quakes):
     options = [quakes, *ON_EARTH, "--time-field", "time", "--every", 10]
-    first = ict("replay", *options, "--k", 4, "--shards", 3)
-    assert first.stdout == ict("replay", *options, ICT_K="4", ICT_SHARDS="3").stdout
+    first, reseeded = ict("replay", *options, "--k", 4, "--shards", 3), {"PYTHONHASHSEED": "1"}
+    assert first.stdout == ict("replay", *options, ICT_K="4", ICT_SHARDS="3", **reseeded).stdout
     sent = notes(first)
     assert [note["seq"] for note in sent] == list(range(1, len(sent) + 1))
     assert (sent[-1]["pool_size"], len(sent[-1]["items"])) == (400, 4)
