@@ -44,8 +44,8 @@ def sample_size(k: int, size: int) -> int:
 
     A smaller pool needs a smaller sample for the same error.
     """
-    most = max(challengers(k), min(max(2560, 128 * k), 2**24 // challengers(k)))
-    return min(most, most * size // (most + size) + challengers(k))
+    most = max(challengers(k), min(max(2048, 128 * k), 2**24 // challengers(k)))
+    return max(most * size // (most + size), challengers(k), _CACHED)
 
 
 class Popular:

@@ -53,6 +53,8 @@ def main() -> None:
         sys.exit(130)
     except BrokenPipeError:
         os._exit(141)
+    finally:
+        gc.freeze()  # or the exit would first take every pool apart
 
 
 def _fail(text: str, status: int) -> None:

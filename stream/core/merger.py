@@ -33,7 +33,7 @@ class MergedPool:
 
     __slots__ = (
         *("by_dimension", "dimension", "figures", "held", "items", "layer_digest"),
-        *("selector", "seq", "set_digest", "time"),
+        *("selector", "seq", "set_digest", "time", "told"),
     )
 
     def __init__(self, options: Options, seq: int, time: float) -> None:
@@ -43,6 +43,7 @@ class MergedPool:
         self.set_digest = self.layer_digest = b""  # the first covers the members' data too
         self.items: dict[str, bytes | None] = {}  # the members, unless they may have new data
         self.figures: tuple[int, float | None] | None = None  # pool size and bound
+        self.told = False  # no summary has come since its last notification
         self.held = False  # a selection must wait for a shard's next summary
 
 
@@ -66,6 +67,7 @@ class Merger:
         pool, was_due = summary.pool, summary.pool in self.due
         candidates = self._candidates(pool, summary.dimension)
         merged = self.pools[pool]
+        merged.told = False
         due = merged.held or len(merged.by_dimension) > 1 or not summary.size
         for kind, id, _, _, data, _, pinned, _ in summary.changes:
             if id in (merged.items or merged.selector.members) and data != candidates.data.get(id):
@@ -97,7 +99,8 @@ class Merger:
         `final` also reports a new size or bound.
         """
         notifications = []
-        for pool in list(self.pools if final else self.due):
+        unsure = (pool for pool, one in self.pools.items() if not one.told or pool in self.due)
+        for pool in list(unsure if final else self.due):
             if enough():
                 break
             self.due.pop(pool, None)
@@ -149,7 +152,7 @@ class Merger:
         if not wanted or not (items or chosen.removed):
             return None
         merged.seq += 1
-        merged.figures = figures
+        merged.figures, merged.told = figures, True
         return Notification(
             pool=pool,
             seq=merged.seq,
