@@ -81,7 +81,7 @@ def verdicts(results: Sequence[Result]) -> list[str]:
                 best = ours[values.index(max(values) if more else min(values))]
                 prizes[_short_name(best, ours)].append(f"{deed} ({_cell(key, best[key])})")
         if prizes:
-            deeds = (f"{name} {' and '.join(won)}" for name, won in prizes.items())
+            deeds = (f"{name} {_listed(won)}" for name, won in prizes.items())
             sentences.append(f"With k = {k}, {'; '.join(deeds)}.")
     return sentences
 
@@ -96,6 +96,10 @@ def page(source: str, evaluation: dict[str, Any]) -> str:
     verdict = _text(" ".join(evaluation["verdicts"]))
     parts = {"table": table, "sections": "\n".join(sections), "verdict": verdict}
     return _PAGE.format(source=_text(source), **parts, **evaluation)
+
+
+def _listed(parts: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
 
 
 def _has(results: Sequence[Result], key: str) -> bool:
