@@ -174,7 +174,7 @@ def _sweep(cover: Coverage) -> None:
 
 
 @inner_kernel
-def _measure(cover: Coverage, fresh: Ints) -> None:
+def _measure(cover: Coverage, places: Places, fresh: Ints) -> None:
     """Fills in the new rows and columns. `fresh` is room for the columns' numbers."""
     rows, columns, count = cover.rows, cover.columns, 0
     for column in range(len(columns)):
@@ -184,16 +184,26 @@ def _measure(cover: Coverage, fresh: Ints) -> None:
                 cover.gains[seat, column] = 0
         columns[column].state = _UNWANTED
     for row in range(len(rows)):
-        own = rows[row]
-        for at in range(len(columns) if own.state == _FRESH else count if own.age >= 0 else 0):
-            column = at if own.state == _FRESH else fresh[at]
-            if columns[column].age >= 0:
-                apart = distance(cover.space, own.point, columns[column].point)
-                cover.apart[row, column] = min(apart, _FARTHEST)
-        if own.state == _FRESH:
+        if rows[row].state == _FRESH:
+            for column in range(len(columns)):
+                if columns[column].age >= 0:
+                    apart = distance(cover.space, rows[row].point, columns[column].point)
+                    cover.apart[row, column] = min(apart, _FARTHEST)
             _enter(cover, row)
-        elif own.state == _KEPT and count:
+    for row in range(len(rows)):
+        own = rows[row]
+        if own.state == _KEPT and count:
+            mirror = places[1, own.slot]  # in a small pool, a new row has measured the same pair
+            for column in fresh[:count]:
+                other = places[0, columns[column].slot]
+                known = columns[mirror].age == own.age and rows[other].state == _FRESH
+                if known and rows[other].age == columns[column].age:
+                    cover.apart[row, column] = cover.apart[other, mirror]
+                else:
+                    apart = distance(cover.space, own.point, columns[column].point)
+                    cover.apart[row, column] = min(apart, _FARTHEST)
             _tally(cover, row, 1, fresh[:count])
+    for own in rows:
         own.state = _UNWANTED
 
 
@@ -233,7 +243,7 @@ def follow(
         return False
     if not _insert(columns, column_of, new_columns[:wide], points, ages):
         return False
-    _measure(cover, scratch)
+    _measure(cover, places, scratch)
 
     seat = 0
     for at in range(members):

@@ -69,6 +69,7 @@ class Sample:
     def __init__(self, store: Store, k: int, parts: int) -> None:
         """`parts` such stores make up the pool."""
         self._store, self._k, self._parts, self._seen = store, k, parts, 0
+        self._whole = sample_size(k, 0)  # a pool that was never larger is its own sample
         self.top = Top(store, 0, 0)
 
     def slots(self) -> Ints:
@@ -76,6 +77,10 @@ class Sample:
         arrivals, self._seen = store.since(self._seen), store.clock
         store.ranks = grown(store.ranks, len(store.ages), 0)
         store.ranks[arrivals] = [*map(rank, store.name(arrivals))]
+        if not self.top.count:
+            arrivals = np.flatnonzero(store.ages >= 0)
+            if self._parts * len(store.ages) <= self._whole:
+                return arrivals
         self.top.count = count = sample_size(self._k, self._parts * len(store)) // self._parts + 1
         self.top.most = count + count // 8 + 16
         return self.top.update(store.ranks, arrivals)
