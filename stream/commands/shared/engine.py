@@ -14,7 +14,7 @@ METRICS = ("euclidean", "cosine", "haversine", "manhattan", "jaccard")
 STRATEGIES = ("stable", "popular", "basic", "greedy", "inherit")
 
 
-class _Cap(click.ParamType[tuple[str | None, int]]):
+class _Cap(click.ParamType):  # type: ignore[type-arg]  # click 8.2 has no type argument
     name = "cap"
     envvar_list_splitter = ","
 
