@@ -1,12 +1,10 @@
 """Fuzzes the readers of files and vectors with atheris: any bytes give events or a named error."""
 
-import argparse
 import logging
-import subprocess
 import sys
-import tempfile
 import warnings
-from pathlib import Path
+
+from tests.connectors import campaign
 
 TARGETS = ["text", "binary", "vectors"]
 VECTORS = [
@@ -60,20 +58,5 @@ def fuzz(target, seconds, corpus):
     atheris.Fuzz()
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--target", choices=TARGETS, help="only this one")
-    parser.add_argument("--seconds", type=int, default=120, help="for each target")
-    parser.add_argument("--corpus", type=Path, help="a folder in which to keep the inputs")
-    arguments = parser.parse_args()
-    if arguments.target and arguments.corpus:
-        fuzz(arguments.target, arguments.seconds, arguments.corpus)
-    for target in [arguments.target] if arguments.target else TARGETS:
-        with tempfile.TemporaryDirectory() as folder:  # atheris ends its process
-            own = [f"--target={target}", f"--corpus={arguments.corpus or folder}"]
-            command = [sys.executable, "-m", __spec__.name, *own, f"--seconds={arguments.seconds}"]
-            subprocess.run(command, check=True)
-
-
 if __name__ == "__main__":
-    main()
+    campaign.main(fuzz, TARGETS)

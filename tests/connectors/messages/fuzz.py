@@ -1,11 +1,10 @@
 """Fuzzes the parsers of messages with atheris: any bytes must give an event or a named error."""
 
-import argparse
 import json
-import subprocess
 import sys
-import tempfile
 from pathlib import Path
+
+from tests.connectors import campaign
 
 TARGETS = ["values", "keys", "schemas"]
 
@@ -70,20 +69,5 @@ def fuzz(target, seconds, corpus):
     atheris.Fuzz()
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--target", choices=TARGETS, help="only this one")
-    parser.add_argument("--seconds", type=int, default=120, help="for each target")
-    parser.add_argument("--corpus", type=Path, help="a folder in which to keep the inputs")
-    arguments = parser.parse_args()
-    if arguments.target and arguments.corpus:
-        fuzz(arguments.target, arguments.seconds, arguments.corpus)
-    for target in [arguments.target] if arguments.target else TARGETS:
-        with tempfile.TemporaryDirectory() as folder:  # atheris ends its process
-            own = ["--target", target, "--seconds", str(arguments.seconds)]
-            own += ["--corpus", str(arguments.corpus or folder)]
-            subprocess.run([sys.executable, "-m", __spec__.name, *own], check=True)
-
-
 if __name__ == "__main__":
-    main()
+    campaign.main(fuzz, TARGETS)
