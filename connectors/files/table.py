@@ -14,7 +14,14 @@ from connectors.files.rows import Rows
 from connectors.files.source import Source
 from connectors.files.totals import without_totals
 from connectors.messages.envelopes import Record
-from connectors.messages.event import MAX_MESSAGE_BYTES, BadEvent, Cause, Fields, InputError
+from connectors.messages.event import (
+    ID_ONLY,
+    MAX_MESSAGE_BYTES,
+    BadEvent,
+    Cause,
+    Fields,
+    InputError,
+)
 from connectors.messages.values import quote
 from connectors.messages.vectors import from_bits, is_bits
 
@@ -25,7 +32,7 @@ _SAMPLE_LINES = 1000  # looked at to find the header and the decimal mark
 _DECLARED = re.compile(r'"?sep=(.)"?\n')  # Excel's note on the first line
 _PADDED_QUOTE = {s: re.compile(rf'(?<!")" +(?=[{s}]|$)') for s in _SEPARATORS}
 _BINARY = re.compile("[01]{2,}")
-_REMOVAL = {"remove", "delete", "pin", "unpin"}  # such a row needs no cells after its id
+_REMOVAL = {"delete", *ID_ONLY}  # such a row needs no cells after its id
 _NO_NUMBER = {"na", "n/a", "#n/a", "null", "none", "nan", "\\n"}
 _BOOLEANS = {"true": "1", "false": "0"}
 

@@ -24,19 +24,8 @@ class Candidates:
 
     __slots__ = (
         *("_guess", "_journal", "_leaving", "_options", "_outside", "_pending", "_placed"),
-        *(
-            "_retired",
-            "_slots",
-            "_tops",
-            "_unsaved",
-            "data",
-            "dimension",
-            "pool",
-            "reports",
-            "size",
-            "times",
-        ),
-        *("pins", "tree"),
+        *("_retired", "_slots", "_tops", "_unsaved", "data", "dimension", "pins", "pool"),
+        *("reports", "size", "times", "tree"),
     )
 
     def __init__(

@@ -20,7 +20,8 @@ class Cooldowns:
 
     def fresh(self, candidates: Candidates, chosen: Selection, now: float) -> list[str]:
         """Takes a pool's new set. Returns the new members that are far from all recent ones."""
-        pool, store = candidates.pool, candidates.flush().store
+        assert candidates.tree  # the selection has just brought it up to date
+        pool, store = candidates.pool, candidates.tree.store
         if pool not in self._by_pool:
             self._by_pool[pool] = Cooldown(self._options)
         fresh = self._by_pool[pool].fresh(store, chosen.ids, chosen.added, now)

@@ -56,7 +56,7 @@ class Refusals:
 
 
 def events_of(
-    paths: str | Sequence[str], values: Values, refuse: Refusals
+    paths: Sequence[str], values: Values, refuse: Refusals
 ) -> Iterator[tuple[str, Event]]:
     from connectors.files import read_events
 
@@ -64,8 +64,7 @@ def events_of(
     options = {name: values[name] for name in ("model", "encoding", "sheet")}
     placed = read_events(paths, to_fields(values), progress=True, **options)
     rows = good_rows(check_time_unit(placed, values, notice), refuse)
-    named = [paths] if isinstance(paths, str) else paths
-    stored = all(os.path.isfile(path) or os.path.isdir(path) for path in named)
+    stored = all(os.path.isfile(path) or os.path.isdir(path) for path in paths)
     return rows if stored else Pipe(rows)
 
 
