@@ -1,9 +1,9 @@
 """Total score against pyversity's MMR on the whole pool, at the diversity that MMR reaches."""
 
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from msgspec.structs import replace
 
 from benchmarks import data, peers
 from benchmarks.section import table

@@ -48,8 +48,8 @@ class Pool:
         return [self, self.store, self.tree, self.tree.backlog, *self._sources, *tops]
 
     def stage(
-        self, ids: Iterable[Id], adds: Iterable[bool], vectors: Vectors, scores: Floats | float,
-        groups: Ints | int = 0,
+        self, ids: Iterable[Id], adds: Iterable[bool] | None, vectors: Vectors,
+        scores: Floats | float, groups: Ints | int = 0,
     ) -> Ints:  # fmt: skip
         """The part of `apply` that leaves the tree alone."""
         extras = scores if self._scored else None, groups if self._capped else None
@@ -62,6 +62,16 @@ class Pool:
         """Adds and removes ids in order; the other arguments have a row for each add."""
         self.tree.update(self.stage(ids, adds, vectors, scores, groups))
         self.store.release()
+
+    def adopt(
+        self, ids: list[Id], pages: list[Vectors], scores: Floats | float, groups: Ints | int
+    ) -> None:
+        """Fills the empty store, and leaves the tree to `Tree.restore`."""
+        self.store.adopt(ids, pages)
+        if self._scored:
+            self.store.scores = np.full(len(ids), scores)
+        if self._capped:
+            self.store.groups = np.full(len(ids), groups)
 
     def remove(self, ids: Iterable[Id]) -> None:
         self.apply(ids, repeat(False), _NO_VECTORS, 0)

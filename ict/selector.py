@@ -267,7 +267,8 @@ class Selector:
         if self.plain:  # all have gone at once, and their successors may well go too
             moves = 200_000 // len(first) ** 2
         else:
-            table, moves = part_of(table, np.arange(count)), 10_000
+            many = count > 64 * max(len(first), 16)  # as from several shards; more moves add 0.3%
+            table, moves = part_of(table, np.arange(count)), 2000 if many else 10_000
         moves = min(moves, 4 * len(first) + count**2 // 16)
         return improve(table, first, moves, seed) if len(first) > 1 else first
 

@@ -2,11 +2,14 @@
 
 import struct
 from contextlib import suppress
+from copy import copy
 from dataclasses import replace
 from functools import partial
+from typing import Annotated, Literal
 
 import msgpack
-from msgpack import unpackb
+import msgspec
+from msgspec import Meta, Raw
 
 from connectors.messages.envelopes import MSGPACK_MAP, Record, check_size, parse, unwrap
 from connectors.messages.event import DEFAULT_POOL, MAX_NAME_BYTES, BadEvent, Event, Fields
@@ -26,8 +29,23 @@ _OWN_FIELDS = {
 }
 # Up to this size a vector cannot break its limit, nor a false length make the parser labour.
 _SMALL_BYTES = 16_500
-_SHORT_NAME = MAX_NAME_BYTES // 4  # characters that fit in any alphabet
 _DELETES = 1000  # that may wait for their tombstones
+_Name = Annotated[str, Meta(min_length=1, max_length=MAX_NAME_BYTES // 4)]  # fits in any alphabet
+
+
+class _Plain(msgspec.Struct, forbid_unknown_fields=True, gc=False):
+    """What most messages in the project's own form look like. msgspec checks it as it reads."""
+
+    id: _Name | int
+    op: Literal["add", "remove"] = "add"
+    vector: bytes = b""
+    pool: _Name = DEFAULT_POOL
+    ts: float | msgspec.UnsetType = msgspec.UNSET
+    score: Annotated[float, Meta(gt=-1e300, lt=1e300)] | None = None
+    data: Raw = Raw()
+
+
+_read_plain = msgspec.msgpack.Decoder(_Plain).decode
 
 
 class Decoder:
@@ -65,59 +83,25 @@ class Decoder:
     ) -> Event:
         """The event in a message; `ts` is its timestamp in seconds. Raises only `BadEvent`.
 
-        This body is a short cut for plain msgpack, with no calls that it can spare. It rejects
-        nothing: whatever is unusual goes to `_decode_any`, which defines the format.
+        This body is a short cut for plain msgpack. It rejects nothing: whatever is unusual goes to
+        `_decode_any`, which defines the format.
         """
         if not value or not 0x81 < value[0] < 0x88 or len(value) > self._small or headers:
             return self._decode_any(value, key, ts, headers)
         try:
-            message = unpackb(value)
-            id_ = message["id"]
-            if type(id_) is int:
-                id_ = str(id_)
-            elif type(id_) is not str or not 0 < len(id_) <= _SHORT_NAME:
-                raise ValueError
-            unread = len(message) - 2
-            if "ts" in message:
-                unread -= 1
-                time = message["ts"]
-                if type(time) is int:
-                    time = time / 1 if time < SECONDS_BELOW else time / 1e3
-                elif type(time) is not float:
-                    raise ValueError
-            else:
-                time = ts
-            if time is not None and not 0.0 <= time < SECONDS_BELOW:
-                raise ValueError
-            if "vector" not in message:
-                if unread or message["op"] != "remove":
-                    raise ValueError
-                return Event("remove", id_, b"", 4, DEFAULT_POOL, time, stamped="ts" not in message)
-            vector = message["vector"]
-            if type(vector) is not bytes or not vector or len(vector) & 3:
-                raise ValueError
-            if self._bytes and len(vector) != self._bytes:
-                raise ValueError
-            event = Event("add", id_, vector, 4, DEFAULT_POOL, time)
-            if not unread:
-                return event
-            if "op" in message and message["op"] == "add":
-                unread -= 1
-            if "pool" in message:
-                event.pool = pool = message["pool"]
-                if type(pool) is str and 0 < len(pool) <= _SHORT_NAME:
-                    unread -= 1
-            if "score" in message:
-                score = message["score"]
-                if (type(score) is float or type(score) is int) and -1e300 < score < 1e300:
-                    event.score = float(score)
-                    unread -= 1
-            if "data" in message and message["data"] is not None:
-                event.data = pack_data(message["data"])
-                unread -= 1
-            if not unread:
-                return event
-        except (ValueError, KeyError, TypeError, OverflowError):
+            plain, time = _read_plain(value), ts
+            if plain.ts is not msgspec.UNSET:
+                time = plain.ts if plain.ts < SECONDS_BELOW else plain.ts / 1e3
+            id_, size = str(plain.id), len(plain.vector)
+            if time is None or 0.0 <= time < SECONDS_BELOW:
+                if size and not size & 3 and plain.op == "add" and self._bytes in (0, size):
+                    data = msgpack.unpackb(plain.data) if plain.data else None
+                    packed = None if data is None else pack_data(data)
+                    return Event("add", id_, plain.vector, 4, plain.pool, time, plain.score, packed)
+                stamped = plain.ts is msgspec.UNSET
+                if plain.op == "remove" and value[0] - 0x80 == 3 - stamped:  # no further fields
+                    return Event("remove", id_, ts=time, stamped=stamped)
+        except (msgspec.DecodeError, ValueError, TypeError, RecursionError):
             pass
         return self._decode_any(value, key, ts)
 
@@ -129,7 +113,7 @@ class Decoder:
         if delete and value is None:
             if isinstance(delete, BadEvent):
                 raise delete
-            return replace(delete)
+            return copy(delete)
         record, fields = self._open(value, key, ts, headers)
         if self.schemas is not None and key and not fields.key_type:
             framed = split(key, headers, KEY_HEADER)

@@ -1,7 +1,9 @@
 """The one event type that every format ends in, and the limits that an event must keep."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Literal
+
+from msgspec import Struct
 
 MAX_MESSAGE_BYTES = 900_000  # leaves room for headers under a broker's default 1 MiB
 MAX_DIMENSION = 16_384
@@ -22,8 +24,7 @@ KeyType = Literal["text", "int", "long", "uuid"]
 TimeUnit = Literal["s", "ms", "us", "ns", "days", "spreadsheet", "date"]
 
 
-@dataclass(slots=True)
-class Event:
+class Event(Struct, gc=False):
     """A change to one item. Vectors and data stay bytes, so that a batch is one `join` away."""
 
     op: Op
@@ -34,7 +35,7 @@ class Event:
     ts: float | None = None  # seconds since 1970, UTC
     score: float | None = None
     data: bytes | None = None  # msgpack
-    stamped: bool = field(default=False, compare=False)  # it brings no item, nor a time of its own
+    stamped: bool = False  # it brings no item, nor a time of its own
     group: str | None = None  # that a cap counts it in
 
 

@@ -20,16 +20,32 @@ Floats = Annotated[NDArray[np.float64], types.float64[::1]]
 Matrix = Annotated[NDArray[np.float64], types.float64[:, ::1]]
 
 NO_SLOTS: Ints = np.empty(0, np.int64)
+_MAPPED = 2**20  # bytes
 
 
 def zeros(length: int, dtype: np.dtype[Any]) -> NDArray[Any]:
     """A large array gets a mapping of its own, since malloc would keep the holes around it."""
-    if length * dtype.itemsize < 2**20:
+    if length * dtype.itemsize < _MAPPED:
         return np.zeros(length, dtype)
     memory = mmap.mmap(-1, length * dtype.itemsize, access=mmap.ACCESS_COPY)
     with suppress(AttributeError, OSError):  # only Linux has huge pages to give
         memory.madvise(mmap.MADV_HUGEPAGE)
     return np.ndarray(length, dtype, memory)
+
+
+def aligned(rows: int, columns: int, dtype: np.dtype[Any]) -> Vectors:
+    """A matrix that starts at a cache line, since whole lines load faster. It has any values."""
+    size, spare = rows * columns, 64 // dtype.itemsize
+    memory = (np.empty if size * dtype.itemsize < _MAPPED else zeros)(size + spare, dtype)
+    start = -memory.ctypes.data % 64 // dtype.itemsize
+    return memory[start : start + size].reshape(rows, columns)
+
+
+def as_page(matrix: Vectors) -> Vectors:
+    """A copy that a store can take for its own."""
+    page = aligned(len(matrix), matrix.shape[1], matrix.dtype)
+    page[:] = matrix
+    return page
 
 
 def give_back_memory() -> None:

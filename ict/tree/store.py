@@ -17,7 +17,7 @@ from zlib import crc32
 import numpy as np
 from numba import types
 
-from ict.space.arrays import NO_SLOTS, Floats, Id, Ints, Vectors, grown, set_state, zeros
+from ict.space.arrays import NO_SLOTS, Floats, Id, Ints, Vectors, aligned, grown, set_state
 from ict.space.compiler import inner_kernel, lean_kernel, unchecked
 from ict.space.distances import addresses, words
 from ict.space.metrics import Metric, rounding
@@ -67,8 +67,8 @@ class Store:
 
     def since(self, clock: int) -> Ints:
         """The live items that came after `self.clock` read this, latest first. Costs that many."""
-        latest, age = islice(reversed(self.slots.values()), self.clock - clock), self.ages.item
-        return np.fromiter((slot for slot in latest if age(slot) >= clock), np.int64)
+        latest = np.fromiter(islice(reversed(self.slots.values()), self.clock - clock), np.int64)
+        return latest[self.ages[latest] >= clock]
 
     def vectors(self, slots: Ints) -> Vectors:
         """A copy of these items' coordinates."""
@@ -76,34 +76,36 @@ class Store:
         _read(self.points, slots, out.view(np.uint32))
         return out
 
+    def adopt(self, ids: list[Id], pages: list[Vectors]) -> None:
+        """Fills an empty store, oldest first. It keeps `ids` and the pages, and writes to them."""
+        dtype = max(page.dtype for page in pages)
+        self._use([page.astype(dtype, copy=False) for page in pages])
+        self.ids, self.slots = ids, dict(zip(ids, range(len(ids)), strict=True))
+        self.ages, self.clock = np.arange(len(ids)), len(ids)
+
     def stage(
         self,
         ids: Iterable[Id],
-        adds: Iterable[bool],
+        adds: Iterable[bool] | None,
         vectors: Vectors,
         scores: Floats | float | None,
         groups: Ints | int | None = None,
     ) -> Ints:
         """Adds and removes ids in order; `vectors` has a row for each add.
 
+        Without `adds` all ids are added, and none of them may be there. That is quicker.
+
         Returns the steps taken: `slot` where an item came, `~slot` where one went. The slots that
         went keep their contents until `release`.
         """
-        count, slots, names, free, steps = len(vectors), self.slots, self.ids, self._free, []
+        count, names, free = len(vectors), self.ids, self._free
         if count and vectors.itemsize > self.dtype.itemsize:
             self._use([page.astype(np.float64) for page in self._pages])
         if count > len(free):
             self._add_page(max(count - len(free), len(names) // 32))
-        for id, add in zip(ids, adds, strict=False):
-            old = slots.pop(id, None)
-            if old is not None:
-                steps.append(~old)
-                self._gone.append(old)
-            if add:
-                slots[id] = slot = free.pop()
-                names[slot] = id
-                steps.append(slot)
-        taken = np.array(steps, np.int64)
+        taken = np.array(
+            self._enter(ids, count) if adds is None else self._move(ids, adds), np.int64
+        )
         if count:
             source = np.ascontiguousarray(vectors, self.dtype).view(np.uint32)
             unchecked(_fill)(self.points, self.ages, taken, source, self.clock)
@@ -116,6 +118,26 @@ class Store:
                 self.groups[taken[taken >= 0]] = groups
         return taken
 
+    def _enter(self, ids: Iterable[Id], count: int) -> list[int]:
+        slots, names, steps = self.slots, self.ids, self._free[: -count - 1 : -1]
+        del self._free[len(self._free) - count :]
+        for id, slot in zip(ids, steps, strict=True):
+            slots[id], names[slot] = slot, id
+        return steps
+
+    def _move(self, ids: Iterable[Id], adds: Iterable[bool]) -> list[int]:
+        slots, names, free, steps = self.slots, self.ids, self._free, []
+        for id, add in zip(ids, adds, strict=False):
+            old = slots.pop(id, None)
+            if old is not None:
+                steps.append(~old)
+                self._gone.append(old)
+            if add:
+                slots[id] = slot = free.pop()
+                names[slot] = id
+                steps.append(slot)
+        return steps
+
     def release(self) -> None:
         for slot in self._gone:
             self.ages[slot] = -1
@@ -123,9 +145,7 @@ class Store:
         self._gone.clear()
 
     def _add_page(self, rows: int) -> None:
-        size, memory = len(self.ids) + rows, zeros(rows * self.dimension + 16, self.dtype)
-        start = -memory.ctypes.data % 64 // memory.itemsize  # whole cache lines load faster
-        page = memory[start : start + rows * self.dimension].reshape(rows, -1)
+        size, page = len(self.ids) + rows, aligned(rows, self.dimension, self.dtype)
         self._pages.append(page)
         self.points = grown(self.points, size, addresses(page))
         self.ages = grown(self.ages, size, -1)

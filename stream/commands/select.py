@@ -97,7 +97,7 @@ def _best_of(
     try:
         with warnings.catch_warnings(action="ignore", category=UserWarning):  # given as notices
             chosen = ict.select(
-                *(held.vectors(), options.k, "euclidean" if sphere else metric.name, method),
+                *(held.vectors(items), options.k, "euclidean" if sphere else metric.name, method),
                 seed=options.seed,
                 min_distance=least or None,
                 groups=[item.group for item in items],

@@ -11,8 +11,9 @@ from connectors.partitioning import partitions_of
 from ict.engine import Clock, Options, UnusedCaps, Verdict
 from stream.core.clock import doubt, sightings
 from stream.core.merger import Merger
-from stream.core.shard import MessageRef, Shard, Stray
+from stream.core.shard import Shard
 from stream.core.shard_pool import ShardPool
+from stream.core.strays import MessageRef, Stray
 
 
 class Pipeline:

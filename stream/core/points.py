@@ -6,10 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from connectors.messages.event import BadEvent, Event
-from ict.engine import Metric, Vectors
+from ict.engine import Metric, Vectors, as_page
 
 Point = tuple[int, bytes]  # its dimension, and little-endian float32 or float64
-_CACHED = 200_000  # bytes
+CACHED = 393_000  # bytes of vectors whose copies find each other in the processor's cache
 
 
 def to_points(metric: Metric, events: Sequence[Event]) -> list[Point | BadEvent | None]:
@@ -20,14 +20,11 @@ def to_points(metric: Metric, events: Sequence[Event]) -> list[Point | BadEvent 
         if event.vector:
             shapes[len(event.vector), event.width].append(at)
     for (size, width), rows in shapes.items():
-        # A few at a time, so that each copy of them finds the last in the processor's cache.
-        for start in range(0, len(rows), count := _CACHED // size + 1):
+        for start in range(0, len(rows), count := CACHED // size + 1):
             part = rows[start : start + count]
-            vectors = np.frombuffer(b"".join(map(given.__getitem__, part)), f"<f{width}")
-            matrix, faults = metric.points(vectors.reshape(len(part), -1))
-            dimension, step = matrix.shape[1], matrix[0].nbytes
-            packed = np.ascontiguousarray(matrix).view(f"V{step}").ravel().tolist()
-            for at, point in zip(part, packed, strict=True):
+            matrix, faults = metric.points(to_matrix([given[at] for at in part], size // width))
+            dimension = matrix.shape[1]
+            for at, point in zip(part, from_matrix(matrix), strict=True):
                 points[at] = dimension, point
             for row, fault in faults.items():
                 points[part[row]] = BadEvent("vector", f"the vector {fault}")
@@ -57,3 +54,32 @@ def to_matrix(points: Sequence[bytes], dimension: int) -> Vectors:
         return np.array([to_row(point, dimension) for point in points])
     width = len(points[0]) // dimension if points else 4
     return np.frombuffer(b"".join(points), f"<f{width}").reshape(len(points), dimension)
+
+
+def from_matrix(matrix: Vectors) -> list[bytes]:
+    points: list[bytes] = np.ascontiguousarray(matrix).view(f"V{matrix[0].nbytes}").ravel().tolist()
+    return points
+
+
+class Pages:
+    """Gathers points into matrices that a store can adopt."""
+
+    def __init__(self, dimension: int) -> None:
+        self._dimension = dimension
+        self._pages: list[Vectors] = []
+        self._loose: list[bytes] = []
+
+    def add(self, points: Vectors | list[bytes]) -> None:
+        """A matrix must be a page already."""
+        if isinstance(points, list):
+            self._loose += points
+            if len(self._loose) * len(points[0]) >= CACHED:
+                self.all()
+        else:
+            self.all().append(points)
+
+    def all(self) -> list[Vectors]:
+        if self._loose:
+            self._pages.append(as_page(to_matrix(self._loose, self._dimension)))
+            self._loose = []
+        return self._pages

@@ -18,17 +18,17 @@ _BLOCK = 500  # removes in a stored record
 class RecentRemoves:
     def __init__(self, journal: Journal) -> None:
         self._journal = journal
-        self._by_id: dict[str, Remove] = {}
+        self.by_id: dict[str, Remove] = {}
         self._blocks: dict[int, list[Remove]] = {}
         self._fresh: list[Remove] = []
         self._count = 0
-        self.find = self._by_id.get
+        self.find = self.by_id.get
         self.next_block = 0
         self.held = -1  # the last block that must wait for its release
         self.released = 0  # no event can still be on its way to the blocks below this
 
     def add(self, remove: Remove) -> None:
-        self._by_id[remove.id] = remove
+        self.by_id[remove.id] = remove
         self._fresh.append(remove)
 
     def outdate(self, event: Event, origin: str, item: Item | None) -> bool:
@@ -61,7 +61,7 @@ class RecentRemoves:
         if values:
             block = [Remove(*remove) for remove in RemovesRecord(*values).removes]
             self._keep(number, block)
-            self._by_id.update((remove.id, remove) for remove in block)
+            self.by_id.update((remove.id, remove) for remove in block)
         else:
             self._forget(number)
 
@@ -73,5 +73,5 @@ class RecentRemoves:
     def _forget(self, number: int) -> None:
         for remove in self._blocks.pop(number, ()):
             self._count -= 1
-            if self._by_id.get(remove.id) is remove:
-                del self._by_id[remove.id]
+            if self.by_id.get(remove.id) is remove:
+                del self.by_id[remove.id]

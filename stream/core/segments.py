@@ -4,21 +4,18 @@ New items go into new *segments*. When one of them goes, a small record says so.
 written again when it is mostly dead, and deleted when all of it is.
 """
 
-from collections.abc import Iterable, Iterator
-from contextlib import suppress
+from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import count, islice
+from itertools import islice
+from operator import attrgetter
 from typing import Any
 
-from connectors.messages.event import BadEvent
-from connectors.messages.notification import open_data
-from connectors.messages.records import group_in
+from ict.engine import Vectors
+from stream.core import columns
 from stream.core.shard_pool import Item
 from stream.state.codec import Journal, Values
 from stream.state.shard import DEAD, ITEM, SEGMENT, DeadRecord, ItemRecord, SegmentRecord
 
-_ROWS = 256
-_BYTES = 500_000  # with one more item, still under a broker's default limit
 _MIGRATED = 5000  # items of version 1 in one commit
 
 
@@ -37,7 +34,12 @@ class Segments:
         self._single: dict[Item, None] = {}  # stored by version 1, a record each
         self._changed: dict[Segment, None] = {}
         self._first = self._next = 0
-        self._loaded: dict[str, dict[Any, Values]] = {ITEM: {}, SEGMENT: {}, DEAD: {}}
+        self._loaded: dict[str, dict[Any, Any]] = {ITEM: {}, SEGMENT: {}, DEAD: {}}
+
+    def extend(self, items: list[Item], points: Vectors) -> None:
+        """Writes new items of one pool at once, while their points are at hand."""
+        self._save_new()
+        self._append(items, points)
 
     def drop(self, item: Item) -> None:
         if segment := item.segment:
@@ -51,89 +53,63 @@ class Segments:
             self._journal[ITEM, item.id] = None
 
     def save(self) -> None:
-        for segment in self._changed:
-            dead = segment.dead.bit_count()
-            if 2 * dead > len(segment.items):
+        self._save_new()
+        changed, self._changed = self._changed, {}
+        for segment in changed:
+            if 2 * segment.dead.bit_count() > len(segment.items):
                 if segment.noted:
                     self._journal[DEAD, segment.number] = None
-                self._write(segment.number, [item for item in segment.items if item])
+                items = list(filter(None, segment.items))
+                record = columns.to_record(items, self._field) if items else None
+                self._write(segment.number, items, record)
             else:
                 segment.noted = True
-                rows = segment.dead.to_bytes(_ROWS // 8, "little")
+                rows = segment.dead.to_bytes(columns.ROWS // 8, "little")
                 self._journal[DEAD, segment.number] = DeadRecord(rows)
-        for items in _cut(self.new):
-            self._write(self._next, items)
-            self._next += 1
-        self._changed, self.new = {}, {}
         # Newest first, into numbers below all others, so that a crash keeps the order of arrival.
         moving = list(islice(reversed(self._single), _MIGRATED))[::-1]
-        for items in reversed(list(_cut(moving))):
+        for items, record in reversed(list(columns.cut(moving, self._field))):
             self._first -= 1
-            self._write(self._first, items)
+            self._write(self._first, items, record)
         for item in reversed(moving):
             self._single.popitem()
             self._journal[ITEM, item.id] = None
 
-    def _write(self, number: int, items: list[Item]) -> None:
-        segment, rows = Segment(number, list(items)), []
+    def _save_new(self) -> None:
+        new, self.new = self.new, {}
+        self._append(sorted(new, key=attrgetter("shard_pool.pool")))
+
+    def _append(self, items: list[Item], points: Vectors | None = None) -> None:
+        for part, record in columns.cut(items, self._field, points):
+            self._write(self._next, part, record)
+            self._next += 1
+
+    def _write(self, number: int, items: list[Item], record: SegmentRecord | None) -> None:
+        segment = Segment(number, list(items))
         for row, item in enumerate(items):
-            item.segment, item.row, home = segment, row, item.shard_pool
-            time = None if item.time == item.ts else item.time
-            point = item.point or home.point(item)
-            rows.append((
-                home.pool, home.dimension, item.ts, item.origin, item.score, item.data, point,
-                item.id, time,
-            ))  # fmt: skip
-        groups = (self._field, [item.group for item in items]) if self._field else None
-        self._journal[SEGMENT, number] = SegmentRecord(rows, groups) if rows else None
+            item.segment, item.row = segment, row
+        self._journal[SEGMENT, number] = record
 
     def load(self, kind: str, name: str | int, values: Values | None) -> None:
         """Memory follows the records that count at this point of the journal."""
         self._loaded[kind].pop(name, None)
         if values:
-            self._loaded[kind][name] = values
+            self._loaded[kind][name] = columns.opened(values) if kind == SEGMENT else values
 
-    def restored(self) -> Iterator[tuple[Segment | None, list[tuple[int, Values, str | None]]]]:
-        """Each segment in order of arrival, with its live rows: number, `ItemRecord` and group."""
+    def restore(self, homes: columns.Homes) -> Iterator[list[Item]]:
+        """Ends loading. Gives the pools their items in order of arrival, and yields them too."""
         singles, segments = self._loaded[ITEM], self._loaded[SEGMENT]
         for id in list(singles):
-            values = *singles.pop(id), id, None
-            yield None, [(0, values, self._group(values))]
+            pool, dimension, ts, origin, score, data, point = ItemRecord(*singles.pop(id))
+            run = pool, dimension, 1, point
+            record = SegmentRecord([run], [id], [ts], [origin], [score or 0.0], [data])
+            (item,) = filter(None, columns.load(record, self._field, homes))
+            self._single[item] = None
+            yield [item]
         for number in sorted(segments):
-            rows, stored = SegmentRecord(*segments.pop(number))
-            groups = stored[1] if stored and stored[0] == self._field else map(self._group, rows)
-            noted = self._loaded[DEAD].get(number)
+            noted = self._loaded[DEAD].pop(number, None)
             dead = int.from_bytes(DeadRecord(*noted).rows, "little") if noted else 0
             self._first, self._next = min(self._first, number), max(number + 1, 0)
-            live = [one for one in zip(count(), rows, groups) if not dead >> one[0] & 1]
-            yield Segment(number, [None] * len(rows), dead, bool(noted)), live
-        self._loaded[DEAD].clear()
-
-    def _group(self, values: Values) -> str | None:
-        """Of an item that was stored without this cap field, which its data may still have."""
-        if self._field:
-            with suppress(BadEvent):
-                return group_in(open_data(ItemRecord(*values).data), self._field)
-        return None
-
-    def keep(self, item: Item, segment: Segment | None, row: int) -> None:
-        """Notes where a restored item stands."""
-        if segment:
-            item.segment, item.row, segment.items[row] = segment, row, item
-        else:
-            self._single[item] = None
-
-
-def _cut(items: Iterable[Item]) -> Iterator[list[Item]]:
-    part: list[Item] = []
-    size = 0
-    for item in items:
-        if size > _BYTES or len(part) == _ROWS:
-            yield part
-            part, size = [], 0
-        part.append(item)
-        home = item.shard_pool
-        size += len(item.point or b"") or 8 * home.dimension
-        size += len(item.data or b"") + 4 * (len(item.id) + len(home.pool) + len(item.group or ""))
-    if part:
-        yield part
+            segment = Segment(number, [], dead, bool(noted))
+            segment.items = columns.load(segments.pop(number), self._field, homes, segment, dead)
+            yield list(filter(None, segment.items))

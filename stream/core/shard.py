@@ -8,21 +8,22 @@ The merger shows the dimension that has the most items.
 """
 
 import math
-import sys
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, cast
+from typing import cast
 
 from connectors.messages.debezium import keep_unchanged
 from connectors.messages.event import BadEvent, Event
 from ict.engine import Expiry, Options, Verdict, give_back_memory
+from stream.core import bulk
 from stream.core.clock import ShardClock
 from stream.core.pins import Pins
 from stream.core.points import Point, to_points
 from stream.core.recent_removes import RecentRemoves
 from stream.core.segments import Segments
-from stream.core.shard_pool import Item, ShardPool, surplus
+from stream.core.shard_pool import ID, Item, ShardPool, surplus
+from stream.core.strays import MessageRef, Stray, leading, settle
 from stream.core.summary import Summary, terms_of
 from stream.state.codec import Entry, Journal, Values
 from stream.state.shard import (
@@ -38,13 +39,9 @@ from stream.state.shard import (
 )
 
 MAX_POOLS = 200_000
-_ESTABLISHED = 4  # items of one dimension, from which on the others are reported as strays
 _USUAL = 256  # items in all pools, from which on a new pool of their dimension is no suspect
 _FULL_SHARDS = 4  # more share their budgets, which keeps a merger's work the same
 _BATCH = 4096  # items that wait for the tree, at most; more only take memory
-
-MessageRef = Any  # whatever tells the caller which message it was; msgpack must be able to hold it
-Stray = tuple[MessageRef, BadEvent]
 
 
 class Shard:
@@ -85,10 +82,10 @@ class Shard:
         `origin` names the partition that they came by; it is empty if there is only one log.
         `message_at` gives the reference to an event's message, by the event's position.
         """
-        refused, points = {}, to_points(self._options.metric, events)
-        for at, (event, point) in enumerate(zip(events, points, strict=True)):
-            if type(point) is tuple and self._add_plainly(event, origin, point):
-                continue
+        refused, left = {}, self._add_in_bulk(events, origin)
+        events = [events[at] for at in left]
+        points = to_points(self._options.metric, events)
+        for at, event, point in zip(left, events, points, strict=True):
             try:
                 if isinstance(point, BadEvent):
                     raise point
@@ -124,18 +121,14 @@ class Shard:
                 return item.point
         return None
 
-    def leading(self, pool: str) -> ShardPool:
-        """A pool's items of the dimension that has the most here; of equals, the earliest."""
-        return max(self.pools[pool].values(), key=lambda one: len(one.items))
-
     def retime(self, verdicts: Iterable[Verdict]) -> list[Verdict]:
         """Gives items the times that count. Returns the verdicts that newly doubt an item."""
         doubts = []
         for id, claimed, time in verdicts:
             for old in self.versions(id):
                 if old.ts == claimed and old.time != time:
-                    home, fields = old.shard_pool, (old.origin, old.score, old.data)
-                    new = Item(id, home, claimed, time, *fields, home.point(old), old.group)
+                    home, fields = old.shard_pool, (old.origin, old.score, old.data, old.group)
+                    new = Item(id, home, claimed, time, *fields, point=home.point(old))
                     self._drop(old)
                     self._put(new)
                     doubts += [(id, claimed, time)] if old.time == claimed else []
@@ -151,16 +144,11 @@ class Shard:
         """The items that are newly known to be strays, by this shard's count or by `dimensions`."""
         found = []
         for pool in self.pools.keys() & dimensions if dimensions else self._unsettled:
-            if pool not in self.pools:
-                continue
-            leading = self.leading(pool)
-            dimension = dimensions[pool] if dimensions else leading.dimension
-            if dimensions or len(leading.items) >= _ESTABLISHED:
-                for one in self.pools[pool].values():
-                    if one.dimension != dimension:
-                        error = _stray(pool, one.dimension, dimension)
-                        found += [(message, error) for message in one.unsettled.values()]
-                    one.unsettled, self.touched[one] = {}, None
+            by_dimension = self.pools.get(pool, {})
+            new = settle(by_dimension, (dimensions or {}).get(pool)) if by_dimension else None
+            if new is not None:
+                found += new
+                self.touched.update(dict.fromkeys(by_dimension.values()))
         self._unsettled = {}
         return found
 
@@ -235,19 +223,39 @@ class Shard:
         for point in points:
             self._add(event, origin, point, [v for v in versions if _dimension(v) == point[0]])
 
-    def _add_plainly(self, event: Event, origin: str, point: Point) -> bool:
-        """A short cut for what most events are: a new id in a settled pool, in one dimension."""
-        by_dimension, id, ts = self.pools.get(event.pool), event.id, event.ts
-        if not by_dimension or len(self._items) > 1 or not (home := by_dimension.get(point[0])):
-            return False
-        if id in self._items[point[0]] or home.unsettled or self.recent_removes.find(id):
-            return False
-        if ts is None or not home.items:
-            return False
-        score = event.score or 0.0
-        self._enter(Item(id, home, ts, ts, origin, score, event.data, point[1], event.group))
-        self.outcomes["added"] += 1
-        return True
+    def _add_in_bulk(self, events: Sequence[Event], origin: str) -> Sequence[int]:
+        """Returns the positions of the events that are left."""
+        taken: list[int] = []
+        if len(events) >= bulk.FEWEST and len(self._items) == 1:
+            known: list[Mapping[str, object]] = [self.recent_removes.by_id, self._pins.last]
+            known += self._items.values()
+            for rows, items, points in bulk.parts(self._options, self.pools, events, origin, known):
+                home = items[0].shard_pool
+                home.extend(items, points)
+                self._index(items)
+                if self._segments:
+                    self._segments.extend(items, points)
+                self.touched[home] = None
+                self.outcomes["added"] += len(items)
+                self._keep_newest(home)
+                taken += rows
+        every = range(len(events) if len(taken) < len(events) else 0)
+        return sorted({*every}.difference(taken)) if taken else every
+
+    def _index(self, items: Sequence[Item]) -> None:
+        """Notes new items that their pools already have."""
+        if len(self._items) == 1:
+            (known,) = self._items.values()
+            known.update(zip(map(ID, items), items, strict=True))
+        else:
+            for item in items:
+                self._items[_dimension(item)][item.id] = item
+        if self._expiry:
+            for item in items:
+                self._expiry.put(item, item.ts, item.time)
+        elif self._newest:
+            for item in items:
+                item.serial = self._serial = self._serial + 1
 
     def _add(
         self, event: Event, origin: str, point: Point, versions: list[Item]
@@ -261,25 +269,21 @@ class Shard:
             raise BadEvent("limit", f"pool {pool!r} is one more than the limit of {MAX_POOLS}")
         home, decided = self._shard_pool(pool, dimension), self._options.dimension
         for old in versions:
-            moves = old.shard_pool.pool != pool and home is self.leading(pool)
+            moves = old.shard_pool.pool != pool and home is leading(self.pools[pool])
             if moves or decided or _dimension(old) == dimension:
                 self._drop(old)
         data = keep_unchanged(event.data, versions[0].data) if versions else event.data
-        score = event.score or 0.0
-        self._enter(Item(event.id, home, ts, ts, origin, score, data, point[1], event.group))
+        fields = origin, event.score or 0.0, data, event.group
+        self._put(item := Item(event.id, home, ts, ts, *fields, None, 0, point[1]))
+        if ts > home.time:
+            home.time = ts
+        if self._newest:
+            item.serial = self._serial = self._serial + 1
+            self._keep_newest(home)
         self.outcomes["replaced" if versions else "added"] += 1
         usual = self._segments and len(self._items[dimension]) >= _USUAL  # spares storing messages
         unsure = (len(home.items) == 1 and not usual) or home.unsettled or len(self.pools[pool]) > 1
         return home if unsure and not decided else None
-
-    def _enter(self, item: Item) -> None:
-        home = item.shard_pool
-        self._put(item)
-        if item.ts > home.time:
-            home.time = item.ts
-        if self._newest:
-            item.serial = self._serial = self._serial + 1
-            self._keep_newest(home)
 
     def _keep_newest(self, home: ShardPool) -> None:
         while self._newest and (item := surplus(home, self.pools[home.pool], self._newest)):
@@ -348,7 +352,10 @@ class Shard:
         """Ends loading. The state may have been written under other options."""
         saved = ShardCheckpoint(*checkpoint)
         self.recent_removes.held, self.recent_removes.released = saved.held, saved.released
-        self._restore_items()
+        assert self._segments
+        for items in self._segments.restore(self._shard_pool):
+            self._index(items)
+        give_back_memory()
         self._pins.resume(self.versions)
         for id in filter(self._pins.holds, self._pins.last):
             for item in self.versions(id):
@@ -368,34 +375,10 @@ class Shard:
         if self.clock and saved.clock:
             self.clock.restore(ClockRecord(*saved.clock))
         elif self.clock:
-            items = (item for items in self._items.values() for item in items.values())
-            seen = sorted((0.0, item.ts, item.id) for item in items)
+            every = (item for by_id in self._items.values() for item in by_id.values())
+            seen = sorted((0.0, item.ts, item.id) for item in every)
             latest = saved.first_clock[0] if saved.first_clock else -math.inf
             self.retime(self.clock.start(latest, seen))
-
-    def _restore_items(self) -> None:
-        assert self._segments
-        batch, count = defaultdict[ShardPool, list[Item]](list), 0
-        for segment, rows in self._segments.restored():
-            for row, (pool, dimension, ts, origin, score, data, point, id, time), group in rows:
-                home, time = self._shard_pool(pool, dimension), ts if time is None else time
-                item = Item(
-                    id, home, ts, time, sys.intern(origin), score or 0.0, data, point, group
-                )
-                self._items[dimension][id] = item
-                self._segments.keep(item, segment, row)
-                batch[home].append(item)
-                if self._expiry:
-                    self._expiry.put(item, ts, time)
-                elif self._newest:
-                    item.serial = self._serial = self._serial + 1
-            if (count := count + len(rows)) >= _BATCH:
-                while batch:
-                    ShardPool.load_items(*batch.popitem())
-                give_back_memory()
-                count = 0
-        for home, items in batch.items():
-            home.load_items(items)
 
 
 def _latest(versions: list[Item]) -> Item | None:
@@ -404,8 +387,3 @@ def _latest(versions: list[Item]) -> Item | None:
 
 def _dimension(item: Item) -> int:
     return item.shard_pool.dimension
-
-
-def _stray(pool: str, found: int, wanted: int) -> BadEvent:
-    text = f"the vector has dimension {found}, but pool {pool!r} has {wanted}"
-    return BadEvent("dimension", f"{text}; the item is set aside unless that changes")

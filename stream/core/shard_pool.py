@@ -5,15 +5,16 @@ A *small* pool has no tree, since every item would be a node: the merger hears o
 
 import math
 from collections import OrderedDict
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
 from itertools import repeat
+from operator import attrgetter
 from typing import Any, cast
 
 import numpy as np
+from msgspec import Struct
 
 from ict.engine import Floats, Id, Ints, Options, Pool, Vectors
-from stream.core.points import same, to_matrix
+from stream.core.points import Pages, from_matrix, same, to_matrix
 from stream.core.summary import DATA, GONE, NODE, RETIRED, Change
 from stream.state.codec import Journal, Values
 from stream.state.shard import (
@@ -26,10 +27,10 @@ from stream.state.shard import (
 )
 
 _UNTOLD = -1  # a mark that makes a candidate be sent again
+ID, _POINT = attrgetter("id"), attrgetter("point")
 
 
-@dataclass(slots=True, eq=False)
-class Item:
+class Item(Struct, eq=False):
     id: str
     shard_pool: "ShardPool"
     ts: float  # as its event claims
@@ -37,11 +38,11 @@ class Item:
     origin: str
     score: float
     data: bytes | None
-    point: bytes | None  # until the tree has it
-    group: str | None = None
-    serial: int = 0  # of its arrival, under a window that counts items
+    group: str | None
     segment: Any = None  # with `row`, its place in the state topic
     row: int = 0
+    point: bytes | None = None  # until the store has it
+    serial: int = 0  # of its arrival, under a window that counts items
 
 
 class ShardPool:
@@ -53,7 +54,7 @@ class ShardPool:
     __slots__ = (
         *("_changes", "_journal", "_marks", "_options", "_reported", "_retired", "_saved"),
         *("_stirred", "dimension", "engine", "items", "nodes", "pending", "pool", "time"),
-        *("pins", "unsettled"),
+        *("_pages", "_staged", "pins", "unsettled"),
     )
 
     def __init__(self, options: Options, pool: str, dimension: int, journal: Journal) -> None:
@@ -61,6 +62,8 @@ class ShardPool:
         # Oldest first. A plain dict finds its first entry slowly after many deletions.
         self.items: dict[str, Item] = OrderedDict() if (options.newest or 0) > 1000 else {}
         self.pending: dict[str, Item | None] = {}  # the changed ids, with the item they had
+        self._staged: tuple[Ints, ...] = ()  # the slots of items that the tree has yet to take
+        self._pages: Pages | None = None  # while it is restored
         self.pins: dict[Id, None] = {}
         self.engine: Pool | None = None
         self.nodes = 0  # at the last summary
@@ -83,11 +86,24 @@ class ShardPool:
         store = cast(Pool, self.engine).store
         return store.vectors(store.find([item.id])).tobytes()
 
-    def vectors(self) -> Vectors:
-        """The points of all items, oldest first, just after a summary."""
-        if self.engine:
-            return self.engine.store.vectors(self.engine.store.find(self.items))
-        return to_matrix([self.point(item) for item in self.items.values()], self.dimension)
+    def vectors(self, items: Sequence[Item]) -> Vectors:
+        points = list(map(_POINT, items))
+        if self.engine and not any(points):
+            return self.engine.store.vectors(self.engine.store.find(map(ID, items)))
+        if self.engine and not all(points):
+            stored = iter(from_matrix(self.vectors([item for item in items if not item.point])))
+            points = [point or next(stored) for point in points]
+        return to_matrix(points, self.dimension)
+
+    def points(self, items: Sequence[Item]) -> bytes:
+        """One after another, in one width."""
+        return self.point(items[0]) if len(items) == 1 else self.vectors(items).tobytes()
+
+    def extend(self, items: Sequence[Item], points: Vectors) -> None:
+        """Takes new items straight into the store, which this pool must have."""
+        ids = list(map(ID, items))
+        self.items.update(zip(ids, items, strict=True))
+        self._staged += (cast(Pool, self.engine).stage(ids, None, points, *self._extras(items)),)
 
     def oldest(self) -> Item | None:
         """Of the items that are not pinned."""
@@ -130,9 +146,12 @@ class ShardPool:
                     entering.append(new)
         if not engine:
             changes += [self._tell(NODE, item) for item in entering]
-        elif ids:
-            engine.apply(ids, adds, *self._hand_over(entering))
-            self._stirred = True
+            return
+        if self._staged:
+            engine.tree.update(np.concatenate(self._staged))
+            self._staged, self._stirred = (), True
+        if ids:
+            self._hand_over(ids, adds, entering)
 
     def changes(self) -> list[Change] | None:
         """What the merger has yet to hear; `None` if not even size or resolution is new."""
@@ -172,7 +191,7 @@ class ShardPool:
         known[:0] = filter(None, self.pending.values())
         self.engine, self._stirred = self._new_engine(), True
         if known:
-            self.engine.apply([item.id for item in known], repeat(True), *self._hand_over(known))
+            self._hand_over(map(ID, known), repeat(True), known)
         for item in known:
             self._mark(item.id, NODE)
 
@@ -195,14 +214,18 @@ class ShardPool:
             return False
         return same(self._options.metric, self.point(old), self.point(new), self.dimension)
 
-    def _hand_over(self, items: list[Item]) -> tuple[Vectors, Floats | float, Ints | int]:
-        """The points, scores and groups of items that go into the store."""
-        points = to_matrix(cast("list[bytes]", [item.point for item in items]), self.dimension)
-        for item in items:
+    def _hand_over(self, ids: Iterable[str], adds: Iterable[bool], entering: list[Item]) -> None:
+        points = to_matrix(list(map(_POINT, entering)), self.dimension)
+        for item in entering:
             item.point = None
+        cast(Pool, self.engine).apply(ids, adds, points, *self._extras(entering))
+        self._stirred = True
+
+    def _extras(self, items: Sequence[Item]) -> tuple[Floats | float, Ints | int]:
+        """The scores and groups of items that go into the store."""
         scored, caps = self._options.relevance, self._options.caps
         scores = np.array([item.score for item in items]) if scored else 0.0
-        return points, scores, caps.codes([item.group for item in items]) if caps else 0
+        return scores, caps.codes([item.group for item in items]) if caps else 0
 
     def _tell(self, kind: int, item: Item) -> Change:
         id, point = item.id, b"" if kind == DATA else self.point(item)
@@ -246,19 +269,26 @@ class ShardPool:
         elif id in self._saved:
             del self._saved[id], self.unsettled[id]
 
-    def load_items(self, items: list[Item]) -> None:
+    def load_items(self, items: Sequence[Item], points: Vectors | list[bytes]) -> None:
         """Takes the next stored items, once the marks are loaded."""
-        self.items.update((item.id, item) for item in items)
+        self.items.update(zip(map(ID, items), items, strict=True))
         if self._marks:
-            self.engine = self.engine or self._new_engine()
-            self.engine.stage([item.id for item in items], repeat(True), *self._hand_over(items))
+            self._pages = self._pages or Pages(self.dimension)
+            self._pages.add(points)
+            return
+        loose = points if isinstance(points, list) else from_matrix(points)
+        for item, point in zip(items, loose, strict=True):
+            item.point = point
 
     def resume(self, resend: bool) -> None:
         """Builds the tree after loading. `resend` is for new options: the merger hears all."""
         assert self._reported
         resolution, self.nodes = self._reported[1], len(self.items)
         self._reported = None if resend else (len(self.items), resolution, resolution)
-        if self.engine:
+        if self._pages:
+            items, self.engine = list(self.items.values()), self._new_engine()
+            self.engine.adopt(list(self.items), self._pages.all(), *self._extras(items))
+            self._pages = None
             nodes = self.engine.store.find(id for id, kind in self._marks.items() if kind == NODE)
             self.engine.tree.restore(nodes, resolution, lenient=not resend)
             self.nodes = self.engine.tree.count

@@ -112,7 +112,7 @@ class Evaluation:
         """Gives each baseline its new set of a pool."""
         metric, seed = self._options.metric, self._options.seed
         if held:
-            ids, points = list(held.items), held.vectors()
+            ids, points = list(held.items), held.vectors([*held.items.values()])
         for score in self._baselines:
             last, chosen = score.sets.get(pool, Chosen({}, None)), Chosen({}, None)
             if held:

@@ -11,6 +11,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 import msgpack
+import msgspec
 
 from connectors.messages.event import InputError
 
@@ -20,9 +21,12 @@ Values = tuple[Any, ...]
 Journal = dict[Values, Values | None]  # `None` deletes the key
 Entry = tuple[Values, Values | None]
 
+# It writes the same bytes as msgpack, in half the time, but cannot read arrays as tuples.
+_encode = msgspec.msgpack.Encoder(enc_hook=lambda number: number.item()).encode  # numpy's
+
 
 def pack(*values: object) -> bytes:
-    return bytes(msgpack.packb((VERSION, *values)))
+    return _encode((VERSION, *values))
 
 
 def unpack(raw: bytes) -> Values:
@@ -42,9 +46,8 @@ def unpack(raw: bytes) -> Values:
 
 def drain(journal: Journal) -> list[tuple[bytes, bytes | None]]:
     """Empties a journal into keys and values."""
-    packer, version = msgpack.Packer().pack, (VERSION,)
     records = [
-        (packer(key), None if values is None else packer(version + values))
+        (_encode(key), None if values is None else _encode((VERSION, *values)))
         for key, values in journal.items()
     ]
     journal.clear()

@@ -12,28 +12,36 @@ RESOLUTION = "resolution"
 PIN = "pin"
 UNSETTLED = "receipt"  # as version 1 spells it, like the next
 REMOVES = "graves"
-ITEM = "item"  # only in version 1: under `(ITEM, id)`, an `ItemRecord` up to its point
+ITEM = "item"
 
 
 class ItemRecord(NamedTuple):
-    """In a `SegmentRecord`: one item."""
+    """Under `(ITEM, id)`, only in version 1: one item."""
 
     pool: str
     dimension: int
-    ts: float  # as its event claims
-    origin: str  # the partition that its event came by
+    ts: float
+    origin: str
     score: float
     data: bytes | None
     point: bytes
-    id: str
-    time: float | None = None  # the time that counts instead, if `ts` was not believed
 
 
 class SegmentRecord(NamedTuple):
-    """Under `(SEGMENT, number)`: items in order of arrival. Segments are numbered in order."""
+    """Under `(SEGMENT, number)`: items as columns. A column of one value holds for all items.
 
-    items: Sequence[tuple[Any, ...]]  # each an `ItemRecord`
-    groups: tuple[str, Sequence[str | None]] | None = None  # under caps: the field, and its values
+    Within a pool, segments and their rows are in order of arrival.
+    """
+
+    runs: Sequence[tuple[str, int, int, Any]]  # of rows: pool, dimension, count, points as bytes
+    ids: Sequence[str]
+    ts: Sequence[float]  # as their events claim
+    origins: Sequence[str]  # the partitions that their events came by
+    scores: Sequence[float]
+    data: Sequence[bytes | None]
+    times: Sequence[float] | None = None  # that count instead, if some `ts` was not believed
+    cap_field: str | None = None  # that the groups were read from
+    groups: Sequence[str | None] = (None,)
 
 
 class DeadRecord(NamedTuple):

@@ -120,9 +120,11 @@ class Task:
                 await self._pause(time.monotonic() + _POLL)
         if self.restore_left:
             log.info("restoring", offsets=self.restore_left)
+        # Until it is registered, no merger looks into a shard. So it need not hold up other tasks.
+        apart = isinstance(role, ShardRole)
         try:
             async for records in reader.read(starts, ends):
-                last = await self._compute(load, records) or last
+                last = await self._compute(load, records, apart=apart) or last
                 self.restore_left = max(0, ends[self._state] - reader.positions[self._state])
         except InputError as error:
             raise InputError(f"cannot restore from {self._state}: {error}") from None
@@ -134,7 +136,7 @@ class Task:
             if saved.repeated and isinstance(role, MergerRole):
                 role.repeated = Repeated(*saved.repeated)
             self.committed = {Partition(topic, number): at for topic, number, at in saved.offsets}
-            await self._compute(role.core.resume, saved.core)
+            await self._compute(role.core.resume, saved.core, apart=apart)
         if isinstance(role, ShardRole):
             await self._compute(self._context.shards.update, {self._number: role.core})
         log.info("restored", seconds=round(time.monotonic() - began, 3), **role.sizes())
@@ -180,7 +182,7 @@ class Task:
                     if not await self._get_schemas(role, batches, commit):
                         break
                 polled = time.monotonic()
-                self.due = polled + _LONGEST_WORK  # another task's restore may hold up the turn
+                self.due = polled + _LONGEST_WORK  # a merger's restore may hold up the turn
                 async with context.turn:
                     if old and batches and self not in context.behind:
                         await reader.top_up(batches)
@@ -268,11 +270,14 @@ class Task:
             await asyncio.sleep(min(left, _POLL))
             self.due = time.monotonic() + _STALL
 
-    async def _compute(self, function: Callable[..., T], *arguments: object) -> T:
+    async def _compute(
+        self, function: Callable[..., T], *arguments: object, apart: bool = False
+    ) -> T:
+        """On the tasks' thread, or `apart` on any other."""
         self.due = time.monotonic() + _LONGEST_WORK
         try:
-            loop = asyncio.get_running_loop()
-            return await loop.run_in_executor(self._context.executor, function, *arguments)
+            loop, executor = asyncio.get_running_loop(), None if apart else self._context.executor
+            return await loop.run_in_executor(executor, function, *arguments)
         finally:
             self.due = time.monotonic() + _STALL
 

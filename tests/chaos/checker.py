@@ -42,12 +42,24 @@ def stored_items(records):
     for (partition, kind, *name), fields in state.items():
         if kind == "segment":
             dead = int.from_bytes(state.get((partition, "dead", *name), [b""])[0], "little")
-            rows += [row for at, row in enumerate(fields[0]) if not dead >> at & 1]
+            rows += [row for at, row in enumerate(_rows(*fields)) if not dead >> at & 1]
     items = {}
     for pool, dimension, _, _, _, data, point, id, *_ in rows:
         vector = struct.unpack(f"<{dimension}{'f' if len(point) == 4 * dimension else 'd'}", point)
         items[id] = "held twice" if id in items else (pool, vector, data and msgpack.unpackb(data))
     return items
+
+
+def _rows(runs, ids, ts, origins, scores, data, *_):
+    """A segment's items, each with the fields of version 1 and its id."""
+    places = [
+        (pool, dimension, points[at * len(points) // count : (at + 1) * len(points) // count])
+        for pool, dimension, count, points in runs
+        for at in range(count)
+    ]
+    columns = [one * len(ids) if len(one) == 1 else one for one in (ts, origins, scores, data)]
+    for (pool, dimension, point), id, *fields in zip(places, ids, *columns, strict=True):
+        yield pool, dimension, *fields, point, id
 
 
 def _read_input(records, window):

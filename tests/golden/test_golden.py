@@ -62,8 +62,10 @@ def test_the_named_records_read_and_write_the_bytes_of_the_sample():
     named = [(key, values and types[key[0]](*values)) for key, values in codec.entries(stored)]
     assert [codec.drain({key: record})[0] for key, record in named] == stored
     segments = [record for key, record in named if key[0] == shard.SEGMENT and record]
-    (item,) = {shard.ItemRecord(*row) for one in segments for row in one.items if "7" in row}
-    assert (item.pool, item.dimension, item.ts, item.score) == ("default", 2, START + 7, 2)
+    segment = next(one for one in segments if "7" in one.ids)
+    row = segment.ids.index("7")
+    assert segment.runs[0][:2] == ("default", 2)
+    assert (segment.ts[row], segment.scores[row]) == (START + 7, 2)
     assert worker.Manifest(*codec.unpack(found["manifest"][0][2])).shards == 2
     assert worker.MessageRecord(*codec.unpack(found["forward"][0][2])).key == b"70"
     assert worker.MessageRecord._fields == Incoming._fields

@@ -109,7 +109,7 @@ def test_spellings_of_a_time(time):
     ],
 )
 def test_a_tombstone_removes_its_key(key):
-    assert decode(None, key, 3.0) == Event("remove", "5", ts=3.0)
+    assert decode(None, key, 3.0) == Event("remove", "5", ts=3.0, stamped=True)
 
 
 def test_a_debezium_placeholder_keeps_the_vector_and_takes_the_data():
@@ -129,7 +129,7 @@ def test_a_debezium_delete_has_the_time_of_the_change_not_of_the_row():
 
 
 def test_flattened_debezium():
-    assert decode(dump(ITEM | {"__deleted": "true"})) == Event("remove", "a")
+    assert decode(dump(ITEM | {"__deleted": "true"})) == Event("remove", "a", stamped=True)
     assert decode(dump(ITEM | {"__deleted": "false"})) == decode(dump(ITEM))
 
 

@@ -76,7 +76,9 @@ def test_keys_with_a_schema(server, in_header):
         (lambda h: protobuf(server, h, Plain(id="p"), key=True), None, "p"),
     ]:
         headers = [] if in_header else None
-        assert decode(server, None, write(headers), headers, id=name) == Event("remove", id, ts=5)
+        assert decode(server, None, write(headers), headers, id=name) == Event(
+            "remove", id, ts=5, stamped=True
+        )
 
 
 def test_a_long_key_is_not_taken_for_a_schema(server):

@@ -135,7 +135,7 @@ def test_pins_from_several_partitions_go_by_their_times(ops, pinned):
         for event in order:
             notes += stored.step([event], f"items:{event.ts}")
             stored.restart(options(2))
-        assert ("x" in stored.shards[0].leading("default").pins) == pinned
+        assert ("x" in stored.shards[0].pools["default"][1].pins) == pinned
         assert "x" in notes[-1].items or not pinned
 
 

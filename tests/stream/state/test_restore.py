@@ -127,7 +127,7 @@ def test_an_item_sent_again_changes_nothing_though_its_stored_point_was_rounded_
     events = [Event("add", str(id), row.tobytes(), 4) for id, row in enumerate(vectors)]
     stored = Stored(options(4, "cosine", budget=8), 1)
     stored.step(events)
-    store = stored.shards[0].leading("default").engine.store
+    store = stored.shards[0].pools["default"][64].engine.store
     (page,) = [page for page in store._pages if len(page)]
     page[:] = np.nextafter(page, np.float32(9))
     assert stored.step(events) == []
