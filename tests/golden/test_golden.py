@@ -119,7 +119,8 @@ def test_a_version_1_group_refuses_a_stranger_and_notices_a_missing_topic(group)
 def test_a_worker_goes_on_from_a_stored_group(group, sample):
     copy_into(group, sample)
     first = group.worker(*OPTIONS, *RULES)
-    assert group.members() & {"60", "61", "70"}  # and the old sequence goes on unbroken
+    group.settle()
+    assert group.notifications()[-1]["pool_size"] > 20  # and the old sequence goes on unbroken
     first.stop()
 
     group.send([add(0, [0, 0], ts=START)])  # older than its stored remove
