@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 from ict.space.arrays import Floats, Ints, Vectors
-from ict.space.compiler import c_function, kernel, lean_kernel
+from ict.space.compiler import c_function, inner_kernel, kernel, lean_kernel
 
 Space = tuple[int, int]  # the address of a `_Kernel`, and the dimension
 _Kernel = Callable[[int, int, int], float]
@@ -59,6 +60,24 @@ def use_widest_vectors(_: Any) -> Any:
         set.add(builder.function.attributes, '"prefer-vector-width"="512"')
 
     return types.none(), emit
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _prefetch(_: Any, address: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        byte, flag = ir.IntType(8).as_pointer(), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [byte, flag, flag, flag])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [builder.inttoptr(values[0], byte), flag(0), flag(3), flag(1)])
+
+    return types.none(types.int64), emit
+
+
+@inner_kernel
+def expect(space: Space, point: int) -> None:
+    """Starts to bring a point into the cache. The processor cannot guess where the next one is."""
+    for offset in range(0, min(4 * space[1], 2048) + 1, 64):
+        _prefetch(point + offset)
 
 
 @lean_kernel

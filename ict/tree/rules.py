@@ -32,7 +32,7 @@ import numpy as np
 
 from ict.space.arrays import Ints
 from ict.space.compiler import inner_kernel, kernel, lean_kernel
-from ict.space.distances import Space, distance
+from ict.space.distances import Space, distance, expect
 from ict.tree.store import sort_by_age
 
 NODE = np.dtype({"names": ["slot", "top", "reach", "parent", "fresh"], "formats": [*"qddii"]})
@@ -76,6 +76,8 @@ def _scan(tree: Arrays, slot: int, above: float, enough: float) -> tuple[int, fl
         for at in range(tree.counts[NODES] - 1, -1, -1):
             node = tree.nodes[at]
             if node.fresh == fresh and node.top > above:
+                if at > 1 and not tree.resolution:  # with one, scans are short and nodes cached
+                    expect(tree.space, tree.points[tree.nodes[at - 2].slot])
                 apart = distance(tree.space, tree.points[slot], tree.points[node.slot])
                 if apart <= enough:
                     return node.slot, apart

@@ -102,7 +102,7 @@ class Store:
         if count and vectors.itemsize > self.dtype.itemsize:
             self._use([page.astype(np.float64) for page in self._pages])
         if count > len(free):
-            self._add_page(max(count - len(free), len(names) // 32))
+            self._add_page(max(count - len(free), len(names) // 16))
         taken = np.array(
             self._enter(ids, count) if adds is None else self._move(ids, adds), np.int64
         )
