@@ -8,14 +8,26 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from benchmarks import data
 from benchmarks.harness.brokers import Broker
-from benchmarks.harness.deployment import Deployment
+from benchmarks.harness.deployment import Deployment, add
 from benchmarks.harness.processes import Worker
 
 
 @contextmanager
 def broker() -> Iterator[Broker]:
     with tempfile.TemporaryDirectory() as folder, Broker(Path(folder) / "kafka") as running:
+        yield running
+
+
+@contextmanager
+def warm_broker(source: data.Noisy) -> Iterator[Broker]:
+    """A new broker spends a core on compiling itself, for about a million events."""
+    with broker() as running:
+        for _ in range(4):
+            with group(running, 4) as deployment:
+                deployment.send(add(id, row) for id, row in enumerate(source.rows(250_000)))
+                consume(deployment)
         yield running
 
 

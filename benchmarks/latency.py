@@ -72,6 +72,6 @@ def measure(broker: Broker, source: data.Noisy, window: int) -> Iterator[list[st
 
 def run(folder: Path) -> str:
     source = data.Noisy(data.headlines(folder).vectors)
-    with kafka.broker() as broker:
+    with kafka.warm_broker(source) as broker:
         rows = [row for window in (20_000, 200_000) for row in measure(broker, source, window)]
     return table(["Live items", "Load", "Events/s", "Median", "99th percentile"], rows)

@@ -8,7 +8,7 @@ from ict.engine import METRICS, Options
 from stream.core.merger import Merger
 from stream.core.shard import Shard
 
-WINDOW, STEPS, REFRESHES = 10_000, 100, 20  # the first two are for each shard
+WINDOW, STEPS, REFRESHES = 10_000, 100, 100  # the first two are for each shard
 
 
 def measure(source: data.Noisy, count: int) -> list[str]:

@@ -46,7 +46,7 @@ def measure(broker: Broker, source: data.Noisy, pools: int, single: float) -> di
 
 def run(folder: Path) -> str:
     source, sizes = data.Noisy(data.headlines(folder).vectors), (1000, 10_000)
-    with kafka.broker() as broker:
+    with kafka.warm_broker(source) as broker:
         with kafka.group(broker, 1) as group:
             group.send(add(id, vector) for id, vector in enumerate(source.rows(200_000)))
             single = 200_000 / kafka.consume(group)[1]

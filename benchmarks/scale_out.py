@@ -3,13 +3,15 @@
 import time
 from pathlib import Path
 
+import numpy as np
+
 from benchmarks import data, kafka
 from benchmarks.harness.brokers import Broker
 from benchmarks.harness.deployment import add
 from benchmarks.harness.processes import until
 from benchmarks.section import table
 
-EVENTS, PARTITIONS = 400_000, 4
+EVENTS, PARTITIONS, ROUNDS = 400_000, 4, 3
 
 
 def rate(broker: Broker, source: data.Noisy, count: int) -> float:
@@ -29,9 +31,10 @@ def rate(broker: Broker, source: data.Noisy, count: int) -> float:
 
 def run(folder: Path) -> str:
     source = data.Noisy(data.headlines(folder).vectors)
-    with kafka.broker() as broker:
-        one, two = [rate(broker, source, count) for count in (2, 1, 2)][1:]  # after a warm-up
+    with kafka.warm_broker(source) as broker:
+        rounds = [[rate(broker, source, count) for count in (1, 2)] for _ in range(ROUNDS)]
+    one, two, ratio = np.median([(one, two, two / one) for one, two in rounds], axis=0)
     return table(
         ["Events/s, one worker", "Two", "Ratio"],
-        [[f"{one:,.0f}", f"{two:,.0f}", f"{two / one:.2f}"]],
+        [[f"{one:,.0f}", f"{two:,.0f}", f"{ratio:.2f}"]],
     )

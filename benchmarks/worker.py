@@ -1,6 +1,7 @@
 """One worker end to end, exactly-once, against a bare aiokafka loop over the same messages."""
 
 import asyncio
+import math
 import subprocess
 import sys
 import time
@@ -8,6 +9,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 import msgpack
+import numpy as np
 import orjson
 from aiokafka import AIOKafkaConsumer
 
@@ -17,7 +19,18 @@ from benchmarks.harness.deployment import Deployment, add
 from benchmarks.harness.processes import ROOT, until
 from benchmarks.section import table
 
-PARTITIONS, IDLE, RIVAL = 4, 5, 200_000
+PARTITIONS, IDLE, RIVAL, ROUNDS = 4, 5, 200_000, 3
+ROWS = {
+    "Events/s, the worker": "{:,.0f}",
+    "Events/s, the bare loop": "{:,.0f}",
+    "The worker over the bare loop": "{:.2f}",
+    "The worker over Quix Streams": "{:.1f}",
+    "Peak memory beyond the raw vectors": "{:,.0f} MiB",
+    "Consuming them": "{:.1f} s",
+    "Restoring them on a new worker": "{:.1f} s",
+    "Restoring, over the bare loop": "{:.2f}",
+    "Its share of a core when idle": "{:.1%}",
+}
 
 
 async def bare(group: Deployment, count: int, unpack: Callable[[bytes], object]) -> float:
@@ -52,7 +65,8 @@ def quix(group: Deployment, count: int) -> float:
                 process.kill()
 
 
-def measure(broker: Broker, source: data.Noisy, form: str, count: int) -> dict[str, str]:
+def measure(broker: Broker, source: data.Noisy, form: str, count: int) -> list[float]:
+    """A figure for each of `ROWS`."""
     vectors = source.rows(count)
     with kafka.group(broker, PARTITIONS) as group:
         if form == "msgpack":
@@ -73,25 +87,18 @@ def measure(broker: Broker, source: data.Noisy, form: str, count: int) -> dict[s
         again = kafka.start(group).ready()
         restore = max(line["seconds"] for line in again.logged("restored"))
         again.stop()
-        rival = f"{quix(group, count) / took:.1f}" if count == RIVAL else ""
-        return {
-            "Events/s, the worker": f"{count / took:,.0f}",
-            "Events/s, the bare loop": f"{count / plain:,.0f}",
-            "The worker over the bare loop": f"{plain / took:.2f}",
-            "The worker over Quix Streams": rival,
-            "Peak memory beyond the raw vectors": f"{memory / 2**20:,.0f} MiB",
-            "Consuming them": f"{took:.1f} s",
-            "Restoring them on a new worker": f"{restore:.1f} s",
-            "Restoring, over the bare loop": f"{plain / restore:.2f}",
-            "Its share of a core when idle": f"{idle:.1%}",
-        }
+        rival = quix(group, count) / took if count == RIVAL else math.nan
+    rates = count / took, count / plain, plain / took, rival
+    return [*rates, memory / 2**20, took, restore, plain / restore, idle]
 
 
 def run(folder: Path) -> str:
     source = data.Noisy(data.headlines(folder).vectors)
     runs = [("msgpack", RIVAL), ("msgpack", 10 * RIVAL), ("JSON", 100_000)]
-    with kafka.broker() as broker:
-        measure(broker, source, "msgpack", 50_000)  # warms the broker up
-        columns = [measure(broker, source, *run) for run in runs]
-    rows = [[label, *(column[label] for column in columns)] for label in columns[0]]
+    with kafka.warm_broker(source) as broker:
+        rounds = [[measure(broker, source, *run) for run in runs] for _ in range(ROUNDS)]
+    rows = [
+        [label, *("" if math.isnan(figure) else form.format(figure) for figure in figures)]
+        for (label, form), figures in zip(ROWS.items(), np.median(rounds, axis=0).T, strict=True)
+    ]
     return table(["Backlog", *(f"{count:,} as {form}" for form, count in runs)], rows)
