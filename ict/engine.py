@@ -9,7 +9,7 @@ from ict.pool import Pool
 from ict.selection.caps import UnusedCaps
 from ict.selection.gmm import farthest_first
 from ict.selector import Selector
-from ict.space.arrays import NO_SLOTS, Floats, Id, Ints, Vectors, as_page, give_back_memory, grown
+from ict.space.arrays import NO_SLOTS, Floats, Id, Ints, Vectors, as_page, grown
 from ict.space.compiler import prepare
 from ict.space.distances import addresses, separation
 from ict.space.metrics import METRICS, Metric, resolve
@@ -40,7 +40,6 @@ __all__ = [
     "addresses",
     "as_page",
     "farthest_first",
-    "give_back_memory",
     "grown",
     "prepare",
     "resolve",

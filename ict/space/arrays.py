@@ -3,7 +3,6 @@
 An annotated name also tells the compiler the exact type, which is always contiguous.
 """
 
-import ctypes
 import mmap
 from contextlib import suppress
 from typing import Annotated, Any
@@ -46,12 +45,6 @@ def as_page(matrix: Vectors) -> Vectors:
     page = aligned(len(matrix), matrix.shape[1], matrix.dtype)
     page[:] = matrix
     return page
-
-
-def give_back_memory() -> None:
-    """glibc keeps freed memory that lies below some in use, unless it is asked."""
-    with suppress(AttributeError, OSError, TypeError):
-        ctypes.CDLL(None).malloc_trim(0)
 
 
 def grown(array: NDArray[Any], length: int, fill: object) -> NDArray[Any]:

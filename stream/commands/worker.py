@@ -60,6 +60,7 @@ def worker(http_host: str, http_port: int | None, log_level: str, **values: Any)
     import structlog
     import uvloop
 
+    from stream.core.heap import share_one_heap
     from stream.worker import logs
     from stream.worker.http import serve
     from stream.worker.service import Worker
@@ -76,6 +77,7 @@ def worker(http_host: str, http_port: int | None, log_level: str, **values: Any)
             to_connection(values), options=to_options(values), fields=to_fields(values), **plain
         )
     )
+    share_one_heap()
     logs.configure(log_level)
     if http_port:
         serve(http_host, http_port, {"/healthz": service.unhealthy, "/readyz": service.unready})

@@ -283,6 +283,10 @@ class Merger:
         if record.due:
             self.due[pool] = None
 
+    def close(self) -> None:
+        """Frees the pools now, though an error's traceback may hold on to the merger."""
+        vars(self).clear()
+
     def checkpoint(self) -> MergerCheckpoint:
         o = self._options
         rules = o.min_distance, self._terms, bool(o.cooldown)

@@ -15,9 +15,10 @@ from typing import cast
 
 from connectors.messages.debezium import keep_unchanged
 from connectors.messages.event import BadEvent, Event
-from ict.engine import Expiry, Options, Verdict, give_back_memory
+from ict.engine import Expiry, Options, Verdict
 from stream.core import bulk
 from stream.core.clock import ShardClock
+from stream.core.heap import give_back_memory
 from stream.core.pins import Pins
 from stream.core.points import Point, to_points
 from stream.core.recent_removes import RecentRemoves
@@ -343,6 +344,13 @@ class Shard:
                 self.recent_removes.load(key[1], values)
             else:
                 self._shard_pool(key[1], key[2]).load(key[0], key[3] if key[3:] else None, values)
+
+    def close(self) -> None:
+        """Frees the items now. They are in cycles, and a full collection may never come."""
+        for by_dimension in list(self.pools.values()):  # a restore may still be adding to them
+            for one in list(by_dimension.values()):
+                one.close()
+        vars(self).clear()
 
     def checkpoint(self) -> ShardCheckpoint:
         removes, clock = self.recent_removes, self.clock.save() if self.clock else None

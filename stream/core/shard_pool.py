@@ -105,6 +105,11 @@ class ShardPool:
         self.items.update(zip(ids, items, strict=True))
         self._staged += (cast(Pool, self.engine).stage(ids, None, points, *self._extras(items)),)
 
+    def close(self) -> None:
+        for item in list(self.items.values()):
+            item.segment = None
+        self.items, self.pending, self.engine, self._pages = {}, {}, None, None
+
     def oldest(self) -> Item | None:
         """Of the items that are not pinned."""
         for id, item in self.items.items():

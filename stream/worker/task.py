@@ -14,6 +14,7 @@ import structlog
 
 from connectors.kafka import Cluster, Incoming, Outgoing, Partition, Reader, Silence, Writer
 from connectors.messages.event import InputError
+from stream.core.heap import give_back_memory
 from stream.state import codec
 from stream.state.worker import CHECKPOINT, Checkpoint, Repeated
 from stream.worker import metrics
@@ -103,6 +104,8 @@ class Task:
     def _withdraw(self, role: Role) -> None:
         if self._context.shards.get(self._number) is role.core:
             del self._context.shards[self._number]
+        role.core.close()
+        give_back_memory()
 
     async def _restore(self, role: Role, reader: Reader) -> None:
         began, last = time.monotonic(), None
@@ -175,7 +178,8 @@ class Task:
                 batches = await reader.poll(0)
                 old = bool(batches)
                 if not old and not role.busy:
-                    batches = await reader.poll(_POLL if told == offsets else _TELL)
+                    left = _POLL if told == offsets else told_at + _TELL - time.monotonic()
+                    batches = await reader.poll(max(left, 0))
                 old = old or context.turn.locked()
                 if batches and self._settings.registry and isinstance(role, ShardRole):
                     old = False  # a top-up might need further schemas
@@ -203,6 +207,7 @@ class Task:
                     told, told_at = (offsets, began) if tell else (told, told_at)
                     note = role.note() if tell else None
                     commit = asyncio.create_task(self._commit(writer, output, offsets, note))
+                    del output  # or it would wait in memory for the next turn
                 if len(role.inputs()) > len(reader.positions):
                     await commit
                     await self._follow(role, reader, writer)
@@ -283,4 +288,5 @@ class Task:
 
 
 def _records(journal: codec.Journal) -> list[Outgoing]:
-    return [(key, value, []) for key, value in codec.drain(journal)]
+    headers: list[tuple[str, bytes]] = []  # one for all, which spares the collector
+    return [(key, value, headers) for key, value in codec.drain(journal)]

@@ -1,5 +1,7 @@
 """Columns are only a quicker way: a shard ends with what it would have event by event."""
 
+import gc
+
 import msgpack
 import numpy as np
 import pytest
@@ -7,7 +9,7 @@ import pytest
 from connectors.messages.event import MAX_DATA_BYTES, MAX_MESSAGE_BYTES, Event
 from ict.tree.invariants import check
 from stream.core import bulk
-from stream.core.shard_pool import ShardPool
+from stream.core.shard_pool import Item, ShardPool
 from tests.stream.events import Stored, options, remove
 
 
@@ -122,3 +124,22 @@ def test_no_segment_is_too_large_for_a_broker(dimension, data, taken, monkeypatc
     assert taken == [40]
     assert contents(stored) == before
     assert max(len(value or b"") for _, value in stored.logs[0]) < MAX_MESSAGE_BYTES
+
+
+@pytest.mark.parametrize("window", [200, "50s"])
+def test_a_shard_that_is_closed_frees_its_items_without_a_collection(window, taken):
+    def items():
+        return sum(type(one) is Item for one in gc.get_objects())
+
+    gc.collect()
+    gc.disable()
+    try:
+        before, stored = items(), Stored(options(4, budget=8, window=window))
+        for events, origin in batches(0):
+            stored.step(events, origin)
+        stored.shards[0].apply(events, origin, str)  # in mid-step, and with a stray
+        assert items() > before + 200
+        stored.shards[0].close()
+        assert items() <= before + 2  # which a refused event's traceback holds
+    finally:
+        gc.enable()
