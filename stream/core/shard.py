@@ -41,7 +41,7 @@ from stream.state.shard import (
 
 MAX_POOLS = 200_000
 _USUAL = 256  # items in all pools, from which on a new pool of their dimension is no suspect
-_FULL_SHARDS = 4  # more share their budgets, which keeps a merger's work the same
+_FULL_SHARDS = 4  # more share the budgets of three, which bounds a merger's work
 _BATCH = 4096  # items that wait for the tree, at most; more only take memory
 
 
@@ -51,7 +51,7 @@ class Shard:
     ) -> None:
         """A shard that is not `stored` keeps no items in its journal, and has no clock."""
         if options.budget == "auto" and shards > _FULL_SHARDS:
-            share = max(options.k * 2, cast(int, options.nodes) * _FULL_SHARDS // shards, 32)
+            share = max(3 * options.k // 2, 3 * cast(int, options.nodes) // shards, 64)
             options = replace(options, budget=share)
         self._options = options = replace(options, parts=shards)
         self._number, self._seconds, self._terms = number, options.seconds, terms_of(options)
