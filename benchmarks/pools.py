@@ -47,9 +47,7 @@ def measure(broker: Broker, source: data.Noisy, pools: int, single: float) -> di
 def run(folder: Path) -> str:
     source, sizes = data.Noisy(data.headlines(folder).vectors), (1000, 10_000)
     with kafka.warm_broker(source) as broker:
-        with kafka.group(broker, 1) as group:
-            group.send(add(id, vector) for id, vector in enumerate(source.rows(200_000)))
-            single = 200_000 / kafka.consume(group)[1]
+        single = kafka.one_pool_rate(broker, source, 1, 200_000)
         columns = [measure(broker, source, pools, single) for pools in sizes]
     rows = [[label, *(column[label] for column in columns)] for label in columns[0]]
     return table(["Pools", *(f"{pools:,}" for pools in sizes)], rows)
