@@ -26,6 +26,7 @@ from ict.tree.store import Store
 from ict.tree.tree import Tree
 
 _PAPER = {"basic": basic, "greedy": greedy, "inherit": inherit}
+_SMALL = 200  # items, in a pool of which there may be very many
 _Figures = tuple[float | None, float | None, int | None]  # diversity, bound and level
 
 
@@ -55,8 +56,10 @@ class Selection:
 class Selector:
     """Remembers the last selection of a pool, so that the next can stay close to it."""
 
-    def __init__(self, options: Options) -> None:
+    def __init__(self, options: Options, frugal: bool = False) -> None:
+        """A `frugal` one may be among very many, so for a small pool it keeps few distances."""
         self._options, self._ruled = options, bool(options.caps or options.floor)
+        self._frugal = frugal and not self._ruled and not options.relevance  # those need more
         self.members: list[Id] = []
         self.plain: list[Id] = []  # the members that there would be without relevance
         self.popular = Popular(options.k) if options.strategy == "popular" else None
@@ -76,6 +79,14 @@ class Selector:
     def drop_caches(self) -> None:
         self._table = None
         self.popular = copy(self.popular)
+
+    def is_costly(self, store: Store) -> bool:
+        """Whether the pool is small, and the caches take over a quarter as much as its points."""
+        table, size = self._table, len(store.slots)
+        if not table or size >= _SMALL:
+            return False
+        points = size * store.dimension * store.dtype.itemsize
+        return bool(self.popular) or 4 * (table.rows.nbytes + table.candidates.nbytes) > points
 
     def go_back(self, members: list[Id], plain: list[Id]) -> None:
         """Takes these for the last selection."""
@@ -201,9 +212,11 @@ class Selector:
         self, tree: Tree, offers: Ints, held: Ints, kept: int, twice: bool
     ) -> tuple[Table, tuple[Ints, float, float, float, float, float]]:
         store, count, table = tree.store, tree.count, self._table
-        size, k = count + len(offers) + len(held), min(int(self._options.k), len(store.slots))
+        live = len(store.slots)
+        size, k = min(count + len(offers) + len(held), live), min(int(self._options.k), live)
         if not table or len(table.candidates) < size:
-            table = self._table = new_table(store.space, NO_SLOTS, size + size // 8, 4 * k + 32)
+            rows = 2 * k + 4 if self._frugal and live < _SMALL else 4 * k + 32
+            table = self._table = new_table(store.space, NO_SLOTS, size + size // 8 + 2, rows)
         return table, unchecked(_assess)(
             table, tree.rows, count, store.points, store.ages, offers, held, kept, k, twice
         )
@@ -268,7 +281,9 @@ class Selector:
             moves = 200_000 // len(first) ** 2
         else:
             many = count > 64 * max(len(first), 16)  # as from several shards; more moves add 0.3%
-            table, moves = part_of(table, np.arange(count)), 2000 if many else 10_000
+            moves = 2000 if many else 10_000
+        if not self.plain or count < _SMALL:
+            table = part_of(table, np.arange(count))
         moves = min(moves, 4 * len(first) + count**2 // 16)
         return improve(table, first, moves, seed) if len(first) > 1 else first
 

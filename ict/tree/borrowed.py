@@ -67,7 +67,7 @@ class BorrowedStore(Store):
         if count <= len(self._free):
             return
         before = len(self.ids)
-        size = before + max(count - len(self._free), before // 4, 8)
+        size = before + max(count - len(self._free), before // 8, 8)
         self.points, self.ranks = grown(self.points, size, 0), grown(self.ranks, size, 0)
         self.ages = grown(self.ages, size, -1)
         if self._scored:

@@ -12,11 +12,15 @@ from stream.core.summary import DATA, GONE, NODE, OFFER, RETIRED, Change, Summar
 from stream.state.codec import Journal, Values
 from stream.state.merger import CANDIDATE, PLACE, REPORT, CandidateRecord, PlaceRecord, ReportRecord
 
+_Waiting = bytes | tuple[bytes, float, int]  # a point, with score and group if they count
 _NO_TOPS: Floats = np.empty(0)
+_FEW = 4  # nodes that may wait to leave the tree, besides a share of all
 
 
 class Candidates:
-    """Changes wait until `flush`, so a pool that is not selected from costs no distances.
+    """Changes wait until `flush`, so a pool that is not selected from costs few distances.
+
+    Only nodes that have gone leave the tree sooner, since until then their points must be kept.
 
     A candidate's record holds its first place, and only a later change takes a record of its own.
     Its level is not known while it waits, so the record has a guess: that of the last to enter.
@@ -41,7 +45,7 @@ class Candidates:
         self._slots: dict[Id, int] = {}  # the store's
         self._outside: dict[Id, int] = {}  # OFFER or RETIRED: in the store, but not in the tree
         self._retired: dict[Id, None] = {}
-        self._pending: dict[str, tuple[bytes, float, str | None]] = {}  # point, score and group
+        self._pending: dict[str, _Waiting] = {}
         self._leaving: list[int] = []  # the tree's steps for the slots that are to leave it
         self._unsaved: dict[Id, None] = {}  # the places that the journal lacks
         self._placed: dict[Id, None] = {}  # and those that have a record of their own
@@ -56,8 +60,12 @@ class Candidates:
             if self._journal is not None:
                 self._journal[REPORT, self.pool, self.dimension, shard] = report
         for kind, id, point, score, data, time, pinned, group in changes:
-            shared = sender.lend(id, point) if point and sender is not None else None
-            self._change(kind, id, shared or point, score, data, time, pinned, group)
+            if point and sender is not None:
+                id, point = sender.lend(id, point)
+            self._change(kind, id, point, score, data, time, pinned, group)
+        if self.tree and len(self._leaving) > _FEW + len(self._slots) // 32:
+            self.tree.take_steps(self._leaving)
+            self._leaving = []
 
     def _change(
         self, kind: int, id: str, point: bytes, score: float, data: bytes | None,
@@ -83,7 +91,7 @@ class Candidates:
         elif known:
             del self._pending[id]
         if point:
-            self._pending[id] = point, score, group
+            self._wait(id, point, score, group)
         if journal is not None:
             key = CANDIDATE, self.pool, self.dimension, id
             journal.pop(key, None)  # keeps the order of arrival
@@ -102,18 +110,12 @@ class Candidates:
 
     def flush(self) -> FullTree:
         """Brings store and tree up to date."""
-        tree, steps, waiting = self.tree or self._plant(), self._leaving, self._pending
-        store, outside, slots = tree.store, self._outside, []
-        store.reserve(len(waiting))
-        caps = self._options.caps
-        for id, (point, score, group) in waiting.items():
-            slot = store.put(id, point, score, caps.code(group) if caps else 0)
-            if id not in outside:
-                slots.append(slot)
-        tree.take_steps(steps + slots)
-        self._pending, self._leaving = {}, []
-        if self._journal is not None and (steps or slots):
-            self._tops = tops = grown(self._tops, len(store.ids), 0)
+        tree = self.tree or self._plant()
+        slots = self._stock(tree.store)
+        tree.take_steps(self._leaving + slots)
+        self._leaving = []
+        if self._journal is not None:
+            self._tops = tops = grown(self._tops, len(tree.store.ids), 0)
             for slot in slots:
                 tops[slot] = self._guess
             self._unsaved.update(dict.fromkeys(tree.moved(tops)))
@@ -147,6 +149,21 @@ class Candidates:
             cast(Journal, self._journal)[PLACE, self.pool, self.dimension, id] = place
             self._placed[id] = None
         self._unsaved.clear()
+
+    def _wait(self, id: str, point: bytes, score: float, group: str | None) -> None:
+        caps = self._options.caps
+        plain = not caps and not self._options.relevance
+        self._pending[id] = point if plain else (point, score, caps.code(group) if caps else 0)
+
+    def _stock(self, store: BorrowedStore) -> list[int]:
+        """Puts the candidates that wait into the store. Returns the slots of the nodes."""
+        waiting, self._pending, slots = self._pending, {}, []
+        store.reserve(len(waiting))
+        for id, one in waiting.items():
+            slot = store.put(id, one, 0.0, 0) if isinstance(one, bytes) else store.put(id, *one)
+            if id not in self._outside:
+                slots.append(slot)
+        return slots
 
     def _plant(self) -> FullTree:
         options = self._options
@@ -186,18 +203,15 @@ class Candidates:
             point, score, first, group = CandidateRecord(*values)
             kind, tops[id], data, time, pinned = PlaceRecord(*places.get(id, first))
             self._note(id, kind, data, time, pinned)
-            self._pending[id] = point, score, group
+            self._wait(id, point, score, group)
         self._placed = dict.fromkeys(places)
         if len(tops) < 2:
             self._guess = max(tops.values(), default=0.0)
             return
-        tree, waiting, self._pending = self._plant(), self._pending, {}
-        tree.store.reserve(len(waiting))
+        tree = self._plant()
+        slots = np.array(self._stock(tree.store), np.int64)
         self._tops = np.full(len(tree.store.ids), math.nan)
-        caps = self._options.caps
-        for id, (point, score, group) in waiting.items():
-            self._tops[tree.store.put(id, point, score, caps.code(group) if caps else 0)] = tops[id]
-        slots = tree.store.find(id for id in waiting if id not in self._outside)
+        self._tops[tree.store.find(tops)] = list(tops.values())
         tree.take_steps(slots[np.argsort(-self._tops[slots], kind="stable")].tolist())
         self._unsaved.update(dict.fromkeys(tree.moved(self._tops)))
         self.save()

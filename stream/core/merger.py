@@ -23,8 +23,7 @@ from stream.core.summary import DATA, Summary, terms_of
 from stream.state.codec import Entry, Journal, Values
 from stream.state.merger import CANDIDATE, PLACE, POOL, REPORT, TOLD, MergerCheckpoint, PoolRecord
 
-_SMALL = 200  # of the pools with fewer candidates there may be very many,
-_TABLES = 1024  # so only this many keep their table of distances
+_TABLES = 1024  # small pools whose caches are kept although they are costly
 _REPEAT = b"repeat"  # in place of a digest
 
 
@@ -38,7 +37,7 @@ class MergedPool:
 
     def __init__(self, options: Options, seq: int, time: float) -> None:
         self.by_dimension: dict[int, Candidates] = {}  # one entry, but for strays
-        self.selector = Selector(options)
+        self.selector = Selector(options, frugal=True)
         self.seq, self.dimension, self.time = seq, 0, time
         self.set_digest = self.layer_digest = b""  # the first covers the members' data too
         self.items: dict[str, bytes | None] = {}  # the members, unless they may have new data
@@ -60,7 +59,7 @@ class Merger:
         self.due: dict[str, None] = {}  # the pools that need a selection, longest waiting first
         self._emptied: dict[str, tuple[int, float]] = {}  # `seq` and time, to go on from
         self._unsaved: dict[str, bool] = {}  # whether a pool's own record is, too
-        self._tables: dict[Selector, None] = {}  # of small pools, least recently used first
+        self._tables: dict[Selector, None] = {}  # the costly ones, least recently used first
         self._loaded = defaultdict[tuple[str, str, int], dict[str, Values]](dict)
 
     def apply(self, summary: Summary) -> None:
@@ -197,7 +196,7 @@ class Merger:
         members, plain, tree = selector.members, selector.plain, candidates.flush()
         chosen = selector.select(tree, candidates.offers(), reach, candidates.size, candidates.pins)
         self._tables.pop(selector, None)
-        if len(tree.store.slots) < _SMALL:
+        if selector.is_costly(tree.store):
             self._tables[selector] = None
             if len(self._tables) > _TABLES:
                 oldest = next(iter(self._tables))
@@ -262,15 +261,12 @@ class Merger:
                 continue
             loaded = self._loaded[kind, pool, dimension]
             loaded.pop(name, None)
+            if values and kind == CANDIDATE:
+                for shard in self.neighbours.values():
+                    name, point = shard.lend(name, values[0])
+                    values = point, *values[1:]
             if values:
-                loaded[name] = self._borrowing(name, values) if kind == CANDIDATE else values
-
-    def _borrowing(self, id: str, candidate: Values) -> Values:
-        """A stored candidate, with a neighbour's copy of its point if there is one."""
-        for shard in self.neighbours.values():
-            if point := shard.lend(id, candidate[0]):
-                return point, *candidate[1:]
-        return candidate
+                loaded[name] = values
 
     def _load_pool(self, pool: str, record: PoolRecord) -> None:
         merged = self._merged(pool)

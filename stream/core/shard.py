@@ -115,12 +115,12 @@ class Shard:
     def versions(self, id: str) -> list[Item]:
         return [items[id] for items in self._items.values() if id in items]
 
-    def lend(self, id: str, point: bytes) -> bytes | None:
-        """This shard's own copy of a point, which it has while the pool is small."""
+    def lend(self, id: str, point: bytes) -> tuple[str, bytes]:
+        """The same, as this shard's own objects if it has them: while the pool is small."""
         for items in self._items.values():
-            if (item := items.get(id)) and item.point == point:
-                return item.point
-        return None
+            if (item := items.get(id)) and item.point and item.point == point:
+                return item.id, item.point
+        return id, point
 
     def retime(self, verdicts: Iterable[Verdict]) -> list[Verdict]:
         """Gives items the times that count. Returns the verdicts that newly doubt an item."""
@@ -256,7 +256,7 @@ class Shard:
                 self._expiry.put(item, item.ts, item.time)
         elif self._newest:
             for item in items:
-                item.serial = self._serial = self._serial + 1
+                item.serial = self._serial = self._serial + (len(self._items) > 1)
 
     def _add(
         self, event: Event, origin: str, point: Point, versions: list[Item]
@@ -279,7 +279,7 @@ class Shard:
         if ts > home.time:
             home.time = ts
         if self._newest:
-            item.serial = self._serial = self._serial + 1
+            item.serial = self._serial = self._serial + (len(self._items) > 1)
             self._keep_newest(home)
         self.outcomes["replaced" if versions else "added"] += 1
         usual = self._segments and len(self._items[dimension]) >= _USUAL  # spares storing messages

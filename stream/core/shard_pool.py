@@ -42,7 +42,7 @@ class Item(Struct, eq=False):
     segment: Any = None  # with `row`, its place in the state topic
     row: int = 0
     point: bytes | None = None  # until the store has it
-    serial: int = 0  # of its arrival, under a window that counts items
+    serial: int = 0  # orders arrivals of different dimensions, under a window that counts items
 
 
 class ShardPool:
