@@ -157,7 +157,7 @@ class Selector:
             elif level is not None and 1 < k <= tree.count:
                 plain = _PAPER[options.strategy](table, level, k, options.seed)
             self.plain = store.name(table.candidates["slot"][plain])
-            spread = diversity(table, plain)
+            spread = unchecked(diversity)(table, plain)
         names, chosen = self.plain, plain
         if options.relevance and len(plain) > pins:
             chosen = self._relevant(table, store, plain, held[kept:], spread)
@@ -297,7 +297,8 @@ class Selector:
         self, names: list[Id], spread: float | None, bound: float | None, level: int | None
     ) -> Selection:
         before, self._figures = self.members, (spread, bound, level)
-        added, removed = list[Id](), list[Id]()
+        added: list[Id] = []
+        removed: list[Id] = []
         if names is not self._announced:
             self._announced, old, new = names, set(before), set(names)
             added = [id for id in names if id not in old]

@@ -28,7 +28,7 @@ _Target = Annotated[Any, types.uint32[:, ::1]]
 
 def rank(id: Id) -> float:
     """The same in every process. The product hides the pattern that a checksum keeps."""
-    return crc32(str(id).encode(errors="surrogatepass")) * 2654435761 % 2**32 / 2**32
+    return crc32(str(id).encode("utf-8", "surrogatepass")) * 2654435761 % 2**32 / 2**32
 
 
 class Store:
