@@ -1,7 +1,7 @@
 """Reads committed records from chosen partitions and offsets. It joins no group."""
 
 import asyncio
-from collections.abc import AsyncIterator, Collection, Mapping
+from collections.abc import AsyncIterator, Callable, Collection, Mapping
 from contextlib import asynccontextmanager
 from itertools import starmap
 from typing import Any
@@ -37,7 +37,18 @@ def _schema_headers(headers: list[tuple[str, bytes | None]]) -> Headers:
     return tuple((name, raw[:_HEADER_BYTES]) for name, raw in found.items())
 
 
+async def _read_frames(connection: Callable[[], Any]) -> None:
+    """`connection` is a weak reference, and must stay the only one while this waits."""
+    stream = connection() and connection()._reader
+    while connection():
+        frame = await stream.readexactly(int.from_bytes(await stream.readexactly(4), signed=True))
+        if connection():
+            connection()._handle_frame(frame)
+        del frame
+
+
 _new = tuple.__new__
+conn.AIOKafkaConnection._read = staticmethod(_read_frames)  # its own keeps a spent fetch in memory
 conn.READER_LIMIT = _FETCH_BYTES  # or a fetch would stop and start the socket dozens of times
 PartitionRecords._consumer_record = _record  # aiokafka's own takes as long as all the rest
 # Compaction leaves empty control batches behind, on which aiokafka's own method raises.
