@@ -8,10 +8,10 @@ from ict.engine import METRICS, Options
 from stream.core.merger import Merger
 from stream.core.shard import Shard
 
-WINDOW, STEPS, REFRESHES = 10_000, 100, 100  # the first two are for each shard
+STEPS, REFRESHES = 100, 100  # the first, like a window, is for each shard
 
 
-def measure(source: data.Noisy, count: int) -> list[str]:
+def measure(source: data.Noisy, count: int, window: int) -> list[str]:
     options = Options(50, METRICS["cosine"])
     shards, merger = [Shard(options, at, count) for at in range(count)], Merger(options)
 
@@ -19,7 +19,7 @@ def measure(source: data.Noisy, count: int) -> list[str]:
         summaries = []
         for at, shard in enumerate(shards):
             ids = [f"{at}-{serial}" for serial in range(start, stop)]
-            gone = [f"{at}-{serial}" for serial in range(max(start - WINDOW, 0), stop - WINDOW)]
+            gone = [f"{at}-{serial}" for serial in range(max(start - window, 0), stop - window)]
             events = data.additions(ids, source.take(len(ids))) + data.removals(gone)
             shard.apply(events, "", str)
             summaries += shard.summarise()
@@ -32,24 +32,23 @@ def measure(source: data.Noisy, count: int) -> list[str]:
         merger.pools["default"].by_dimension[source.take(1).size].flush()
         merger.journal.clear()
 
-    for start in range(
-        0, 2 * WINDOW, WINDOW // 2
-    ):  # a full turnover, so that nodes are of all ages
-        apply(step(start, start + WINDOW // 2))
+    for start in range(0, 2 * window, 5000):  # a full turnover, so that nodes are of all ages
+        apply(step(start, start + 5000))
     merger.refresh()
     changes, applying, selecting = 0, 0.0, 0.0
-    for start in range(2 * WINDOW, 2 * WINDOW + REFRESHES * STEPS, STEPS):
+    for start in range(2 * window, 2 * window + REFRESHES * STEPS, STEPS):
         summaries = step(start, start + STEPS)
         changes += sum(len(summary.changes) for summary in summaries)
         applying += seconds(apply, summaries)
         selecting += seconds(merger.refresh)
     (candidates,) = merger.pools["default"].by_dimension.values()
-    turnovers = count * REFRESHES * STEPS / WINDOW
+    turnovers = count * REFRESHES * STEPS / window
     figures = f"{len(candidates.tree.store):,}", f"{changes / turnovers:,.0f}"
-    return [str(count), *figures, ms(applying / changes), ms(selecting / REFRESHES)]
+    return [str(count), f"{window:,}", *figures, ms(applying / changes), ms(selecting / REFRESHES)]
 
 
 def run(folder: Path) -> str:
     source = data.Noisy(data.headlines(folder).vectors)
-    header = ["Shards", "Candidates", "Changes a shard's turnover", "A change", "A selection"]
-    return table(header, [measure(source, count) for count in (1, 4, 16)])
+    header = ["Candidates", "Changes a shard's turnover", "A change", "A selection"]
+    sizes = (1, 10_000), (4, 10_000), (16, 10_000), (1, 100_000), (16, 100_000)
+    return table(["Shards", "Window", *header], [measure(source, *size) for size in sizes])

@@ -38,7 +38,7 @@ def run(folder: Path) -> str:
     with tempfile.TemporaryDirectory() as scratch:
         log = Path(scratch) / "log.msgpack"
         replay = [*ICT, "replay", log, "--metric", "cosine", "--window", WINDOW, "--every", EVERY]
-        for pools in (100, 1000):
+        for pools in (100, 1000, 10_000):
             write(log, source, np.random.default_rng(0).integers(pools, size=pools * EVENTS))
             ours, memory = cost(*replay)
             script = sys.executable, "-m", "benchmarks.by_hand", log, K, WINDOW, EVERY

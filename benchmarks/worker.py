@@ -19,7 +19,7 @@ from benchmarks.harness.deployment import Deployment, add
 from benchmarks.harness.processes import ROOT, until
 from benchmarks.section import table
 
-PARTITIONS, IDLE, RIVAL, ROUNDS = 4, 5, 200_000, 3
+PARTITIONS, IDLE, EVENTS, ROUNDS = 4, 5, 200_000, 3
 ROWS = {
     "Events/s, the worker": "{:,.0f}",
     "Events/s, the bare loop": "{:,.0f}",
@@ -65,8 +65,8 @@ def quix(group: Deployment, count: int) -> float:
                 process.kill()
 
 
-def measure(broker: Broker, source: data.Noisy, form: str, count: int) -> list[float]:
-    """A figure for each of `ROWS`."""
+def measure(broker: Broker, source: data.Noisy, form: str, count: int, turn: int) -> list[float]:
+    """A figure for each of `ROWS`. Quix Streams gets the long backlog only in the first turn."""
     vectors = source.rows(count)
     with kafka.group(broker, PARTITIONS) as group:
         if form == "msgpack":
@@ -87,18 +87,20 @@ def measure(broker: Broker, source: data.Noisy, form: str, count: int) -> list[f
         again = kafka.start(group).ready()
         restore = max(line["seconds"] for line in again.logged("restored"))
         again.stop()
-        rival = quix(group, count) / took if count == RIVAL else math.nan
+        rivalled = form == "msgpack" and (count == EVENTS or not turn)
+        rival = quix(group, count) / took if rivalled else math.nan
     rates = count / took, count / plain, plain / took, rival
     return [*rates, memory / 2**20, took, restore, plain / restore, idle]
 
 
 def run(folder: Path) -> str:
     source = data.Noisy(data.headlines(folder).vectors)
-    runs = [("msgpack", RIVAL), ("msgpack", 10 * RIVAL), ("JSON", 100_000)]
+    runs = [("msgpack", EVENTS), ("msgpack", 10 * EVENTS), ("JSON", 100_000)]
     with kafka.warm_broker(source) as broker:
-        rounds = [[measure(broker, source, *run) for run in runs] for _ in range(ROUNDS)]
+        rounds = [[measure(broker, source, *run, turn) for run in runs] for turn in range(ROUNDS)]
+    medians = np.ma.median(np.ma.masked_invalid(rounds), axis=0).filled(math.nan)
     rows = [
         [label, *("" if math.isnan(figure) else form.format(figure) for figure in figures)]
-        for (label, form), figures in zip(ROWS.items(), np.median(rounds, axis=0).T, strict=True)
+        for (label, form), figures in zip(ROWS.items(), medians.T, strict=True)
     ]
     return table(["Backlog", *(f"{count:,} as {form}" for form, count in runs)], rows)
