@@ -19,22 +19,19 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba import types
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.registry import cpu_target
 from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
+from ict.space.fingerprint import fingerprint, signature
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _PACKAGE = Path(__file__).parent.parent
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-_PLAIN: dict[Any, Any] = {int: types.int64, bool: types.boolean, float: types.float64}
-_PLAIN[tuple[int, int]] = types.UniTuple(types.int64, 2)
-# Read at import, since an upgrade may replace the files under a running program.
-_SOURCES = sha256(b"".join(file.read_bytes() for file in sorted(_PACKAGE.rglob("*.py")))).digest()
 
-_waiting: list[Any] = []  # the kernels that `prepare` has yet to load or compile
+_waiting: list[Any] = []  # the kernels that Python may call, until `prepare` has made them ready
 _lock = threading.Lock()
 
 
@@ -42,8 +39,8 @@ def kernel(function: _Function, **options: object) -> _Function:
     """Marks a function that Python and other kernels may call, once `prepare` has run."""
     compiled = numba.njit(**{**_OPTIONS, "_nrt": True, **options})(function)
     if "no_cpython_wrapper" not in options:
-        compiled._cache = _Cache(function)
-    _waiting.append(compiled)
+        compiled._cache = _Cache(compiled)
+        _waiting.append(compiled)
     return cast(_Function, compiled)
 
 
@@ -93,24 +90,22 @@ def prepare(on_compile: Callable[[], object] = lambda: None) -> None:
     if numba.config.DISABLE_JIT:
         raise RuntimeError("ict cannot run without its compiler; unset NUMBA_DISABLE_JIT")
     with _lock:
-        stored = [compiled for compiled in _waiting if isinstance(compiled._cache, _Cache)]
-        if all(compiled._cache.read() for compiled in stored):
-            _waiting[:] = stored  # their code contains the inner kernels
-        else:
+        if not all(compiled._cache.read() for compiled in _waiting):
             on_compile()
         while _waiting:
-            hints = dict(_waiting[0].py_func.__annotations__)
-            del hints["return"]
-            _waiting[0].compile(tuple(map(_numba_type, hints.values())))
-            _waiting[0].disable_compile()
+            _make_ready(_waiting[0])
             del _waiting[0]
 
 
-def _numba_type(hint: Any) -> Any:
-    if hasattr(hint, "_fields"):
-        fields = [_numba_type(field) for field in hint.__annotations__.values()]
-        return types.BaseTuple.from_types(fields, hint)
-    return _PLAIN[hint] if hint in _PLAIN else hint.__metadata__[0]
+def _make_ready(compiled: Any) -> None:
+    """Loads or compiles a kernel. Stored code contains that of the kernels that it calls."""
+    if compiled.overloads:
+        return
+    if not (isinstance(compiled._cache, _Cache) and compiled._cache.read()):
+        for callee in fingerprint(compiled).callees:
+            _make_ready(callee)
+    compiled.compile(signature(compiled))
+    compiled.disable_compile()
 
 
 def _folders() -> Iterator[Path]:
@@ -125,23 +120,28 @@ def _folders() -> Iterator[Path]:
 
 @cache
 def _build() -> tuple[object, frozenset[str]]:
-    """What machine code depends on: the sources and versions, and the processor's features."""
+    """What all machine code depends on: the versions, and the processor's features."""
     platform, _, features = cpu_target.target_context.codegen().magic_tuple()
-    versions = _SOURCES, platform, sys.version, numba.__version__, numba.config.BOUNDSCHECK
+    versions = platform, sys.version, numba.__version__, numba.config.BOUNDSCHECK
     return versions, frozenset(name for name in features.split(",") if "+" in name)
 
 
 class _Cache(NullCache):  # type: ignore[misc]
     """One kernel's file. Code for another processor is used if this one has all its features."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self._name = f"{function.__module__}.{function.__name__}.{sys.implementation.cache_tag}.nbc"
+    def __init__(self, compiled: Any) -> None:
+        self._kernel = compiled
+        self._name = f"{compiled.__module__}.{compiled.__name__}.{sys.implementation.cache_tag}.nbc"
+
+    def _origin(self) -> tuple[str, object]:
+        return fingerprint(self._kernel).digest, _build()[0]
 
     def read(self) -> bytes | None:
+        origin = self._origin()
         for folder in _folders():
             with suppress(Exception):  # a missing or damaged file is only a miss
                 made, features, checksum, code = pickle.loads((folder / self._name).read_bytes())
-                fits = made == _build()[0] and features <= _build()[1]
+                fits = made == origin and features <= _build()[1]
                 if fits and checksum == sha256(code).digest():
                     return cast(bytes, code)
         return None
@@ -153,12 +153,13 @@ class _Cache(NullCache):  # type: ignore[misc]
 
     def save_overload(self, signature: Any, result: Any) -> None:
         code = dumps(result._reduce())
+        record = self._origin(), _build()[1], sha256(code).digest(), code
         for folder in _folders():
             draft = folder / f"{self._name}.{uuid.uuid4().hex}"
             with suppress(OSError):
                 folder.mkdir(parents=True, exist_ok=True)
                 try:
-                    draft.write_bytes(pickle.dumps((*_build(), sha256(code).digest(), code)))
+                    draft.write_bytes(pickle.dumps(record))
                     draft.replace(folder / self._name)
                     return
                 finally:

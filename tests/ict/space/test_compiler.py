@@ -51,9 +51,83 @@ def test_a_damaged_file_is_compiled_again_with_a_notice_into_the_next_folder_tha
     assert [path.name for path in file.parent.glob(f"{file.name}*")] == [file.name]
 
 
-def test_a_change_to_any_source_outdates_the_cache(copy):
-    code = "import os, ict.engine as e; e.prepare(lambda: os.write(1, b'miss') and os._exit(0))"
-    assert run(copy, code).stdout == ""
-    with (copy / "ict/space/arrays.py").open("a") as file:
-        file.write("# a change\n")
-    assert run(copy, code).stdout == "miss"
+def compiled_by(folder, code):
+    """What the code prints, and the kernels whose machine code it writes."""
+
+    def files():
+        return {(file.name, file.stat().st_ino) for file in folder.glob("ict/__pycache__/*.nbc")}
+
+    before = files()
+    printed = run(folder, code).stdout.strip()
+    return printed, {name.split(".")[-3] for name, _ in files() - before}
+
+
+def edit(file, old, new):
+    assert old in file.read_text()
+    file.write_text(file.read_text().replace(old, new))
+    for bytecode in file.parent.glob(f"__pycache__/{file.stem}.*.pyc"):
+        bytecode.unlink()  # Python misses an edit of the same length within a second
+
+
+def test_an_edit_that_changes_no_kernel_compiles_nothing(copy):
+    edit(copy / "ict/options.py", "base: float = 2.0", "base: float = 3.0")
+    edit(copy / "ict/space/distances.py", "import math\n", "import math\n\n# Lines move.\n")
+    edit(copy / "ict/space/distances.py", "The smallest distance", "The least distance")
+    edit(copy / "ict/space/distances.py", "    found: float", '    """New."""\n    found: float')
+    code = "import ict.engine; ict.engine.prepare(lambda: print('miss'))"
+    assert compiled_by(copy, code) == ("", set())
+
+
+PARTS = """
+from typing import NamedTuple
+from ict.space.compiler import inner_kernel
+STEP = 1
+class Pair(NamedTuple):
+    left: int
+    right: int
+@inner_kernel
+def stepped(number: int) -> int:
+    return number + STEP
+"""
+CALLERS = """
+from ict.space.compiler import lean_kernel, prepare
+from parts import Pair, stepped
+@lean_kernel
+def first(pair: Pair) -> int:
+    return pair.left
+@lean_kernel
+def middle(number: int) -> int:
+    return stepped(number)
+def scaled(factor):
+    @lean_kernel
+    def outer(number: int) -> int:
+        return factor * middle(number)
+    return outer
+outer = scaled(10)
+prepare()
+print(first(Pair(left=7, right=8)), outer(3))
+"""
+
+
+def test_an_edit_compiles_the_kernels_that_it_changes_and_their_callers(copy):
+    parts, callers = copy / "parts.py", copy / "callers.py"
+    parts.write_text(PARTS)
+    callers.write_text(CALLERS)
+    assert compiled_by(copy, "import callers") == ("7 40", {"first", "middle", "outer"})
+    for file, old, new, printed, kernels in [
+        (parts, "STEP = 1", "STEP = 2", "7 50", {"middle", "outer"}),
+        (parts, "number + STEP", "number * STEP", "7 60", {"middle", "outer"}),
+        (parts, "left: int\n    right", "right: int\n    left", "7 60", {"first"}),
+        (callers, "scaled(10)", "scaled(11)", "7 66", {"outer"}),
+    ]:
+        edit(file, old, new)
+        assert compiled_by(copy, "import callers") == (printed, kernels)
+
+
+def test_a_kernel_that_names_a_value_of_an_unknown_kind_is_refused(copy):
+    (copy / "parts.py").write_text(PARTS)
+    (copy / "callers.py").write_text("import parts" + CALLERS.replace("pair.left", "parts.STEP"))
+    with pytest.raises(subprocess.CalledProcessError) as failure:
+        run(copy, "import callers")
+    assert "kernel callers.first: the cache" in failure.value.stderr
+    assert "could not tell a change in <module 'parts'" in failure.value.stderr
