@@ -34,6 +34,7 @@ class Cooldown:
         """Takes the new set. Returns those of `added` that are far from all that was told."""
         points = dict(zip(ids, store.vectors(store.find(ids)), strict=True)) if ids else {}
         self.changed = []
+        self._bring_back(now)
         for id, serial in list(self._members.items()):
             if id not in points or not np.array_equal(points[id], self.told[serial].point):
                 self.told[serial] = self.told[serial]._replace(until=now)
@@ -47,6 +48,14 @@ class Cooldown:
                 self.told[self._members[id]] = Told(id, points[id].copy(), math.inf)
                 self.changed.append(self._members[id])
         return fresh
+
+    def _bring_back(self, now: float) -> None:
+        """Nothing has left later than now, though the clock may once have believed so."""
+        for serial in reversed(self._former):
+            if self.told[serial].until <= now:
+                break
+            self.told[serial] = self.told[serial]._replace(until=now)
+            self.changed.append(serial)
 
     def _forget(self, cutoff: float) -> None:
         while self._former:

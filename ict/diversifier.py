@@ -21,7 +21,7 @@ from ict.space.inputs import as_ids, as_numbers, as_points
 from ict.space.metrics import Custom, Distance, resolve
 from ict.space.undo import undone_on_error
 from ict.tree.invariants import check
-from ict.window import Clock, Expiry
+from ict.window import Clock, Expiry, Verdict
 
 _Result = TypeVar("_Result")
 
@@ -73,8 +73,8 @@ class Diversifier:
         self._zones: set[str] = set()
         self._selector = Selector(options)
         self._newest = options.newest
-        seconds = options.seconds
-        self._window = (Clock(seconds), Expiry[Id](seconds)) if seconds else None
+        self._clock = Clock(options.clock_span) if options.clock_span else None
+        self._expiry = Expiry[Id](options.seconds) if options.seconds else None
         self._cooldown = Cooldown(options) if options.cooldown else None
         self._unused = options.caps and UnusedCaps(options.caps)
         self._now = -math.inf  # event time
@@ -113,7 +113,7 @@ class Diversifier:
         if len(ids) != len(points):
             raise ValueError(f"there are {len(ids)} ids for {len(points)} vectors")
         worth = 0.0 if scores is None else as_numbers("score", scores, len(ids))
-        if self._window and times is None:
+        if self._expiry and times is None:
             raise ValueError("a window that is a duration needs the items' times")
         if self._cooldown and times is None:
             raise ValueError("a cooldown needs the items' times")
@@ -152,10 +152,8 @@ class Diversifier:
     def advance(self, time: float | datetime) -> None:
         """Moves event time on with no new item, for a cooldown or a window that is a duration."""
         now = float(as_numbers("time", [time], 1, self._zones)[0])
-        if self._window:
-            self._atomically(self._expire, *self._window, now)
-        else:
-            self._now = max(self._now, now)
+        if self._clock:
+            self._atomically(self._advance, self._clock, now)
 
     def select(self) -> Selection:
         """The current set. Its cost follows k and the budget, not the pool."""
@@ -171,7 +169,7 @@ class Diversifier:
     def _atomically(self, change: Callable[..., _Result], *arguments: object) -> _Result:
         if not isinstance(metric := self._options.metric, Custom):
             return change(*arguments)
-        others = filter(None, [*(self._window or ()), self._cooldown, self._selector.popular])
+        others = filter(None, [self._clock, self._expiry, self._cooldown, self._selector.popular])
         try:
             with undone_on_error(metric, self, self._selector, *self._pool.parts(), *others):
                 return change(*arguments)
@@ -189,16 +187,13 @@ class Diversifier:
         self._pool.apply(ids, repeat(True), points, scores, groups)
         if self._newest:
             self._pool.remove(self._pool.surplus(self._newest))
-        if self._window:
-            clock, expiry = self._window
+        if self._expiry:
             for id, time in zip(ids, times, strict=True):
-                expiry.put(id, time, time)
+                self._expiry.put(id, time, time)
                 self._overdue.pop(id, None)
-            for verdict in clock.observe(list(zip(repeat(0.0), times, ids))):
-                expiry.retime(*verdict)
-            self._expire(clock, expiry, clock.latest)
-        elif self._cooldown:
-            self._now = max(self._now, *times)
+        if clock := self._clock:
+            self._retime(clock.observe(list(zip(repeat(0.0), times, ids))))
+            self._advance(clock, clock.latest)
 
     def _unpin(self, ids: list[Id]) -> None:
         self._pool.unpin(ids)
@@ -214,16 +209,24 @@ class Diversifier:
         self._pool.remove(ids)
         if len(self._pool.store.slots) != before:
             self._unchanged = None
-        if self._window:
+        if self._expiry:
             for id in ids:
-                self._window[1].drop(id)
+                self._expiry.drop(id)
                 self._overdue.pop(id, None)
 
-    def _expire(self, clock: Clock, expiry: Expiry[Id], time: float) -> None:
+    def _advance(self, clock: Clock, time: float) -> None:
         clock.latest = max(clock.latest, time)
         self._now, verdicts = clock.foresee()
-        for verdict in verdicts:
-            expiry.retime(*verdict)
+        self._retime(verdicts)
+        if self._expiry:
+            self._expire(self._expiry)
+
+    def _retime(self, verdicts: list[Verdict]) -> None:
+        if self._expiry:
+            for verdict in verdicts:
+                self._expiry.retime(*verdict)
+
+    def _expire(self, expiry: Expiry[Id]) -> None:
         expired, pins = expiry.expired(self._now), self._pool.pins
         if pins:
             self._overdue.update((id, None) for id in expired if id in pins)

@@ -14,7 +14,7 @@ from ict.space.compiler import prepare
 from ict.space.distances import addresses, separation
 from ict.space.metrics import METRICS, Metric, resolve
 from ict.tree.borrowed import BorrowedStore, FullTree
-from ict.window import FOLLOWERS, Clock, Expiry, Sighting, Verdict
+from ict.window import FOLLOWERS, Clock, Expiry, Sighting, Verdict, great_leap
 
 __all__ = [
     "FOLLOWERS",
@@ -40,6 +40,7 @@ __all__ = [
     "addresses",
     "as_page",
     "farthest_first",
+    "great_leap",
     "grown",
     "prepare",
     "resolve",

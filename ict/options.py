@@ -117,6 +117,11 @@ class Options:
         """The window, if it is a duration."""
         return _seconds(self.window)
 
+    @cached_property
+    def clock_span(self) -> float | None:
+        """The seconds by which event times are judged; `None` if no option goes by time."""
+        return self.seconds or self.cooldown_seconds
+
 
 def _seconds(duration: object) -> float | None:
     if isinstance(duration, timedelta):

@@ -9,6 +9,8 @@ and the next few events, its *followers*, decide whether it is believed:
 
 An item whose time is not believed counts as arriving then. Until all its followers have come, a
 leap is *open*: it is judged by those at hand, and later ones can still overturn that.
+
+Without a window that is a duration, a cooldown stands for one in these rules.
 """
 
 import heapq
@@ -26,6 +28,11 @@ Key = TypeVar("Key", bound=Hashable)
 # An event's place among those of other sources, its time, and a key for its item or else `None`.
 Sighting = tuple[float, float, Any]
 Verdict = tuple[Any, float, float]  # an item's key, the time it claims, and the time that counts
+
+
+def great_leap(window: float) -> float:
+    """The seconds from which on a leap needs support."""
+    return max(_WEEK, 2 * window)
 
 
 class Clock:
@@ -116,7 +123,7 @@ class Clock:
         support = sum(time > then + window for time in followers)
         if then <= self.present < leap:
             return None if 2 * support > FOLLOWERS else then
-        return None if support or leap <= then + max(_WEEK, 2 * window) else then
+        return None if support or leap <= then + great_leap(window) else then
 
 
 def _verdicts(sightings: list[Sighting], times: list[float]) -> list[Verdict]:

@@ -14,7 +14,7 @@ import msgpack
 
 from connectors.messages.notification import Notification
 from ict import Selection
-from ict.engine import Options, Selector
+from ict.engine import Options, Selector, great_leap
 from stream.core.candidates import Candidates
 from stream.core.cooldowns import Cooldowns
 from stream.core.points import point_dimension
@@ -32,13 +32,14 @@ class MergedPool:
 
     __slots__ = (
         *("by_dimension", "dimension", "figures", "held", "items", "layer_digest"),
-        *("selector", "seq", "set_digest", "time", "told"),
+        *("selector", "seq", "set_digest", "time", "timekeeper", "told"),
     )
 
     def __init__(self, options: Options, seq: int, time: float) -> None:
         self.by_dimension: dict[int, Candidates] = {}  # one entry, but for strays
         self.selector = Selector(options, frugal=True)
         self.seq, self.dimension, self.time = seq, 0, time
+        self.timekeeper: int | None = None  # the shard that `time` is from, if that is known
         self.set_digest = self.layer_digest = b""  # the first covers the members' data too
         self.items: dict[str, bytes | None] = {}  # the members, unless they may have new data
         self.figures: tuple[int, float | None] | None = None  # pool size and bound
@@ -82,9 +83,20 @@ class Merger:
                 "all workers have the same options"
             )
         candidates.apply(summary, self.neighbours.get(summary.shard))
-        if summary.time > merged.time:
+        if summary.time > merged.time or self._takes_back(summary, merged):
             merged.time = summary.time
+            merged.timekeeper = summary.shard
         self._unsaved.setdefault(pool, not was_due)
+
+    def _takes_back(self, summary: Summary, merged: MergedPool) -> bool:
+        """Whether the pool's time was a great leap that its shard no longer believes.
+
+        Any other shard may merely lag.
+        """
+        span = self._options.clock_span
+        if not span or merged.timekeeper not in (None, summary.shard):
+            return False
+        return -math.inf < summary.time < merged.time - great_leap(span)
 
     def repeat(self, pool: str) -> None:
         """Has a pool's set published again, as the next in its sequence, if it has members."""

@@ -27,7 +27,7 @@ class Pipeline:
         self.options, self.notice = options, notice
         self.shards = [Shard(options, number, shards, stored=False) for number in range(shards)]
         self.merger = Merger(options, only_changes, stored=False)
-        self.clock = Clock(options.seconds) if options.seconds else None
+        self.clock = Clock(options.clock_span) if options.clock_span else None
         self.touched: list[str] = []  # the pools that had events before the last refresh
         self._strays: list[Stray] = []
         self._unused = options.caps and UnusedCaps(options.caps, math.inf)

@@ -59,7 +59,8 @@ class Shard:
         self._candidate_options = CandidateOptions(options.k, options.nodes, *kinds)
         self._newest = options.newest and math.ceil(options.newest / shards)
         self._expiry = Expiry[Item](self._seconds) if self._seconds else None
-        self.clock = ShardClock(self._seconds, number, shards) if self._seconds and stored else None
+        span = options.clock_span
+        self.clock = ShardClock(span, number, shards) if span and stored else None
         self.journal: Journal = {}
         self._segments = Segments(self.journal, options.cap_field) if stored else None
         self.recent_removes = RecentRemoves(self.journal)
@@ -127,12 +128,16 @@ class Shard:
         doubts = []
         for id, claimed, time in verdicts:
             for old in self.versions(id):
-                if old.ts == claimed and old.time != time:
+                if old.ts != claimed or old.time == time:
+                    continue
+                doubts += [(id, claimed, time)] if old.time == claimed else []
+                if self._expiry:
                     home, fields = old.shard_pool, (old.origin, old.score, old.data, old.group)
                     new = Item(id, home, claimed, time, *fields, point=home.point(old))
                     self._drop(old)
                     self._put(new)
-                    doubts += [(id, claimed, time)] if old.time == claimed else []
+                else:  # nothing goes by its time, and it must keep its turn in a count window
+                    old.time = time
         return doubts
 
     def expire(self, now: float) -> None:
@@ -354,11 +359,15 @@ class Shard:
 
     def checkpoint(self) -> ShardCheckpoint:
         removes, clock = self.recent_removes, self.clock.save() if self.clock else None
-        return ShardCheckpoint(self._candidate_options, None, removes.held, removes.released, clock)
+        return ShardCheckpoint(
+            self._candidate_options, None, removes.held, removes.released, clock, bool(self._expiry)
+        )
 
     def resume(self, checkpoint: Values) -> None:
         """Ends loading. The state may have been written under other options."""
         saved = ShardCheckpoint(*checkpoint)
+        if self._expiry and not saved.expiring:  # the verdicts on the items were not stored
+            saved = saved._replace(clock=None)
         self.recent_removes.held, self.recent_removes.released = saved.held, saved.released
         assert self._segments
         for items in self._segments.restore(self._shard_pool):
@@ -372,7 +381,7 @@ class Shard:
         for one in [one for by_dimension in self.pools.values() for one in by_dimension.values()]:
             one.resume(changed)
             self.nodes += one.nodes
-            untimed = self.clock and not saved.clock
+            untimed = self._expiry and not saved.clock
             if untimed:
                 one.send_times()
             if changed or untimed or not one.items:

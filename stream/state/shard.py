@@ -122,3 +122,4 @@ class ShardCheckpoint(NamedTuple):
     held: int  # the last block of removes that must wait for its release
     released: int  # the first block that has not been released
     clock: ClockRecord | None = None
+    expiring: bool = True  # the clock, if there is one, serves a window and not only a cooldown

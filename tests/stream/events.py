@@ -84,7 +84,8 @@ class Stored:
                 shard.retime(shard.clock.follow(2e9))
                 shard.expire(shard.clock.now)
             shard.strays()
-            for record in summary.encode(shard.summarise()):
+            summaries = shard.summarise(shard.clock.time) if shard.clock else shard.summarise()
+            for record in summary.encode(summaries):
                 for one in summary.decode(record):
                     self.merger.apply(one)
         notifications = self.merger.refresh()

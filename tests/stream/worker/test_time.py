@@ -86,3 +86,16 @@ def test_a_mistyped_day_in_a_produced_file_empties_nothing(group):
     until(lambda: group.workers[0].logged("doubtful times"), "the notice")
     until(lambda: group.members() == set(map(str, range(24))), "every row")
     assert "'17' has the time 2026-01-06" in group.workers[0].logged("doubtful times")[0]["error"]
+
+
+def test_a_mistyped_year_under_a_cooldown_neither_repeats_a_story_nor_silences_one(group):
+    group.create(2)
+    group.worker("--k", 1, "--min-distance", 1, "--cooldown", "10h").ready()
+    start, year = 1_400_000_000, 365 * 24 * HOUR
+    stories_and_hours = [(0, 0), (1, 1), (2, year / HOUR), (0, 3), (3, -year / HOUR), (1, 5)]
+    stories_and_hours += [(4, 12), (5, 20), (0, 21)]
+    for id, (story, hour) in enumerate(stories_and_hours):
+        group.send([remove(id - 1), add(id, [10 * story], ts=start + hour * HOUR)])
+        until(lambda id=id: group.members() == {str(id)}, "the item")
+    fresh = [int(id) for note in group.notifications() for id in note["fresh"]]
+    assert fresh == [0, 1, 2, 4, 6, 7, 8]
