@@ -1,17 +1,18 @@
 """The library's front door: one pool in one process."""
 
 import math
-import warnings
 from collections.abc import Callable, Iterable, Sequence
 from copy import deepcopy
 from dataclasses import replace
 from datetime import datetime, timedelta
+from functools import partial
 from itertools import repeat
 from typing import Literal, TypeVar
 
 from numpy.typing import ArrayLike
 
 from ict.cooldown import Cooldown
+from ict.guard import Guard, guarded
 from ict.options import Cap, Options
 from ict.pool import Pool
 from ict.selection.caps import UnusedCaps, group_names
@@ -20,6 +21,7 @@ from ict.space.arrays import Floats, Id, Ints, Vectors
 from ict.space.inputs import as_ids, as_numbers, as_points
 from ict.space.metrics import Custom, Distance, resolve
 from ict.space.undo import undone_on_error
+from ict.space.warning import warn
 from ict.tree.invariants import check
 from ict.window import Clock, Expiry, Verdict
 
@@ -27,7 +29,10 @@ _Result = TypeVar("_Result")
 
 
 class Diversifier:
-    """Keeps the k items of a changing pool that lie farthest apart, or tell most. Not thread-safe.
+    """Keeps the k items of a changing pool that lie farthest apart, or tell most.
+
+    Threads may share it; their calls take turns. If Ctrl-C or another error cuts a change short and
+    leaves the pool half changed, every later call raises a `RuntimeError` that says so.
 
     Args:
         k: The size of the set.
@@ -69,6 +74,7 @@ class Diversifier:
             k, resolve(metric), strategy, base, budget, seed, tolerance, relevance, window,
             min_distance, cooldown, cap,
         )  # fmt: skip
+        self._guard = Guard()
         self._pool = Pool(options, 1)
         self._zones: set[str] = set()
         self._selector = Selector(options)
@@ -81,17 +87,32 @@ class Diversifier:
         self._overdue: dict[Id, None] = {}  # pinned items that would have expired
         self._unchanged: Selection | None = None
 
+    @guarded
     def __len__(self) -> int:
         return len(self._pool.store.slots)
 
     def __copy__(self) -> "Diversifier":
         return deepcopy(self)  # a copy that shared the pool would change with the original
 
+    @guarded
+    def __deepcopy__(self, memo: dict[int, object]) -> "Diversifier":
+        twin = memo[id(self)] = object.__new__(type(self))
+        vars(twin).update(deepcopy(vars(self), memo))
+        return twin
+
+    @guarded
+    def __getstate__(self) -> dict[str, object]:
+        """A copy, since it is pickled after this turn has ended. A user's metric is not copied."""
+        metric = self._options.metric
+        return deepcopy(vars(self), {id(self): self, id(metric): metric})
+
     @property
+    @guarded
     def tree(self) -> "CoverTree":
         """A view of the tree as it is now."""
-        return CoverTree(self._pool)
+        return CoverTree(self._pool, self._guard)
 
+    @guarded
     def add(
         self,
         ids: Iterable[Id],
@@ -123,14 +144,16 @@ class Diversifier:
             names = group_names([None] * len(ids) if groups is None else groups, len(ids))
             codes = caps.codes(names)
             if doubt := self._unused.see(names):
-                warnings.warn(doubt, stacklevel=2)
+                warn(doubt)
         if ids:
-            self._atomically(self._add, ids, points, worth, codes, stamps)
+            self._change("add", self._add, ids, points, worth, codes, stamps)
 
+    @guarded
     def remove(self, ids: Iterable[Id]) -> None:
         """Removes items, ignoring unknown ids. A leaf costs O(1), and a node a scan a leaf."""
-        self._atomically(self._remove, as_ids(ids))
+        self._change("remove", self._remove, as_ids(ids))
 
+    @guarded
     def pin(self, ids: Iterable[Id]) -> None:
         """Makes items members until they are unpinned or removed. They do not expire.
 
@@ -142,46 +165,60 @@ class Diversifier:
         for row, id in enumerate(ids):
             if id not in self._pool.store.slots:
                 raise ValueError(f"row {row}: there is no item {id!r} to pin")
+        self._unchanged = None  # first, so that the one step that follows is the whole change
         self._pool.pins.update(dict.fromkeys(ids))
-        self._unchanged = None
 
+    @guarded
     def unpin(self, ids: Iterable[Id]) -> None:
         """Ignores ids that are not pinned. An item that the window has passed goes at once."""
-        self._atomically(self._unpin, as_ids(ids))
+        self._change("unpin", self._unpin, as_ids(ids))
 
+    @guarded
     def advance(self, time: float | datetime) -> None:
         """Moves event time on with no new item, for a cooldown or a window that is a duration."""
         now = float(as_numbers("time", [time], 1, self._zones)[0])
         if self._clock:
-            self._atomically(self._advance, self._clock, now)
+            self._change("advance", self._advance, self._clock, now)
 
+    @guarded
     def select(self) -> Selection:
         """The current set. Its cost follows k and the budget, not the pool."""
         if last := self._unchanged:
             ids, fresh = list(self._selector.members), list[Id]() if self._cooldown else None
             return replace(last, ids=ids, added=[], removed=[], fresh=fresh)
         known = self._selector.conflict
-        selection = self._atomically(self._select)
+        selection = self._change("select", self._select)
         if self._selector.conflict not in (None, known):
-            warnings.warn(str(self._selector.conflict), stacklevel=2)
+            warn(str(self._selector.conflict))
         return selection
 
-    def _atomically(self, change: Callable[..., _Result], *arguments: object) -> _Result:
-        if not isinstance(metric := self._options.metric, Custom):
-            return change(*arguments)
+    def _change(self, name: str, change: Callable[..., _Result], *arguments: object) -> _Result:
+        if isinstance(metric := self._options.metric, Custom):
+            change = partial(self._undoable, metric, change)
+        return self._guard.change(name, change, *arguments)
+
+    def _undoable(
+        self, metric: Custom, change: Callable[..., _Result], *arguments: object
+    ) -> _Result:
+        failure = None  # of the metric; any other error may have struck the undoing itself
         others = filter(None, [self._clock, self._expiry, self._cooldown, self._selector.popular])
         try:
             with undone_on_error(metric, self, self._selector, *self._pool.parts(), *others):
-                return change(*arguments)
-        except BaseException:
-            self._selector.drop_caches()
+                try:
+                    return change(*arguments)
+                finally:
+                    failure = metric.error
+        except BaseException as error:
+            if error is failure:
+                self._selector.drop_caches()
+                self._guard.undone()
             raise
 
     def _add(
         self, ids: list[Id], points: Vectors, scores: Floats | float, groups: Ints | int,
         times: list[float],
     ) -> None:  # fmt: skip
-        if not len(self):  # an empty pool may start again in any dimension
+        if not self._pool.store.slots:  # an empty pool may start again in any dimension
             self._pool = Pool(self._options, points.shape[1])
         self._unchanged = None
         self._pool.apply(ids, repeat(True), points, scores, groups)
@@ -235,7 +272,8 @@ class Diversifier:
 
     def _select(self) -> Selection:
         tree, offers = self._pool.tree, self._pool.offers()
-        selection = self._selector.select(tree, offers, tree.reach, len(self), self._pool.pins)
+        size = len(tree.store.slots)
+        selection = self._selector.select(tree, offers, tree.reach, size, self._pool.pins)
         if self._cooldown:
             fresh = self._cooldown.fresh(tree.store, selection.ids, selection.added, self._now)
             selection = replace(selection, fresh=fresh)
@@ -246,21 +284,25 @@ class Diversifier:
 class CoverTree:
     """What `Diversifier.tree` shows of the tree."""
 
-    def __init__(self, pool: Pool) -> None:
+    def __init__(self, pool: Pool, guard: Guard) -> None:
+        self._guard = guard
         self._tree, self._metric = pool.tree, pool.store.metric
 
     @property
+    @guarded
     def resolution(self) -> float:
         """Every item is this close to a node, in the metric's own unit."""
         with undone_on_error(self._metric):
-            return self._metric.to_user(self._tree.reach)
+            return self._metric.to_user(self._guard.look("resolution", lambda: self._tree.reach))
 
+    @guarded
     def levels(self) -> dict[Id, float]:
         """Each node's top level. Layer i is the nodes with at least i; the root has infinity."""
         tree = self._tree
         return dict(zip(tree.store.name(tree.nodes), tree.tops.tolist(), strict=True))
 
+    @guarded
     def check(self) -> None:
         """Raises `AssertionError` if an invariant is broken. Measures every pair of nodes."""
         with undone_on_error(self._metric):
-            check(self._tree)
+            self._guard.look("check", lambda: check(self._tree))

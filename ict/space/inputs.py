@@ -3,7 +3,6 @@
 Data frames, sparse matrices and Arrow arrays are known by their methods, so none is imported.
 """
 
-import warnings
 from collections.abc import Iterable, Iterator, Mapping, Set, ValuesView
 from contextlib import suppress
 from datetime import UTC, date, datetime, time, timedelta
@@ -18,6 +17,7 @@ from numpy.typing import NDArray
 
 from ict.space.arrays import Floats, Id, Vectors
 from ict.space.metrics import Haversine, Metric
+from ict.space.warning import warn
 
 _ID_TYPES = {str, int}
 _PLAIN_ROWS = {list, tuple, np.ndarray}
@@ -99,7 +99,7 @@ def _frame(frame: Any) -> NDArray[Any]:
     if len(set(names)) < len(names):
         return _array("vector", frame)
     if "id" in folded:
-        warnings.warn("the column `id` counts as a coordinate; leave it out", stacklevel=5)
+        warn("the column `id` counts as a coordinate; leave it out")
     # A column at a time, since polars would turn dates into numbers to fit them in one array.
     columns = [_array("vector", frame[name]) for name in names]
     for name, column in zip(names, columns, strict=True):
@@ -186,7 +186,7 @@ def as_numbers(name: str, values: Any, count: int, zones: set[str] | None = None
         kinds = "a finite number" + (", a date or ISO 8601 text" if name == "time" else "")
         raise ValueError(f"row {wrong[0]}: the {name} is not {kinds}: {quote(column[wrong[0]])}")
     if len(zones) > 1 and not mixed:
-        warnings.warn(_MIXED_ZONES, stacklevel=3)
+        warn(_MIXED_ZONES)
     return numbers
 
 

@@ -1,8 +1,11 @@
 """Takes back a call during which a user's metric raised."""
 
+import signal
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from copy import copy
+from types import FrameType
 
 import numpy as np
 
@@ -25,7 +28,8 @@ def undone_on_error(metric: Metric, *owners: object) -> Iterator[None]:
         for name, value in vars(owner).items()
     ]
     try:
-        yield
+        with _ctrl_c_kept(metric):
+            yield
         if metric.error is not None:
             raise metric.error
     except BaseException as error:
@@ -34,3 +38,29 @@ def undone_on_error(metric: Metric, *owners: object) -> Iterator[None]:
         raise (error if metric.error is None else metric.error) from None
     finally:
         metric.error = None
+
+
+@contextmanager
+def _ctrl_c_kept(metric: Custom) -> Iterator[None]:
+    """Ctrl-C during a kernel strikes as the kernel next calls back, ahead of the callback's `try`.
+
+    There ctypes would drop it, and give the kernel any number for a distance.
+    """
+    usual = signal.getsignal(signal.SIGINT)
+    if not callable(usual) or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+
+    def keep(number: int, frame: FrameType | None) -> None:
+        try:
+            usual(number, frame)
+        except BaseException as error:
+            if not frame or frame.f_code is not Custom._call.__code__:
+                raise
+            metric.error = error
+
+    try:
+        signal.signal(signal.SIGINT, keep)
+        yield
+    finally:
+        signal.signal(signal.SIGINT, usual)
