@@ -53,9 +53,11 @@ class Cooldowns:
         if values:
             id, dimension, point, until = ToldRecord(*values)
             told[number] = Told(id, to_row(point, dimension), until)
+        if not told:
+            del self._loaded[pool]
 
     def resume(self) -> None:
-        loaded, self._loaded = {pool: told for pool, told in self._loaded.items() if told}, {}
+        loaded, self._loaded = self._loaded, {}
         ends = {pool: max(one.until for one in told.values()) for pool, told in loaded.items()}
         for pool in sorted(ends, key=ends.__getitem__):
             self._by_pool[pool] = Cooldown(self._options, loaded[pool])

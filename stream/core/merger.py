@@ -5,10 +5,9 @@ Every change to what it must remember goes into `journal`; `load` and `resume` r
 
 import math
 import struct
-from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from hashlib import blake2b
-from typing import cast
+from typing import Any, cast
 
 import msgpack
 
@@ -25,6 +24,7 @@ from stream.state.merger import CANDIDATE, PLACE, POOL, REPORT, TOLD, MergerChec
 
 _TABLES = 1024  # small pools whose caches are kept although they are costly
 _REPEAT = b"repeat"  # in place of a digest
+_GONE = struct.Struct("<qd")  # `seq` and time: all that is kept of a pool without items
 
 
 class MergedPool:
@@ -58,10 +58,10 @@ class Merger:
         self.pools: dict[str, MergedPool] = {}
         self.notices: list[str] = []
         self.due: dict[str, None] = {}  # the pools that need a selection, longest waiting first
-        self._emptied: dict[str, tuple[int, float]] = {}  # `seq` and time, to go on from
+        self._gone: dict[str, bytes] = {}  # the pools that have published, and have no items
         self._unsaved: dict[str, bool] = {}  # whether a pool's own record is, too
         self._tables: dict[Selector, None] = {}  # the costly ones, least recently used first
-        self._loaded = defaultdict[tuple[str, str, int], dict[str, Values]](dict)
+        self._loaded: dict[tuple[str, str, int], dict[str, Values]] = {}
 
     def apply(self, summary: Summary) -> None:
         pool, was_due = summary.pool, summary.pool in self.due
@@ -224,7 +224,10 @@ class Merger:
     def _save(self, pool: str, merged: MergedPool, whole: bool) -> None:
         for candidates in merged.by_dimension.values():
             candidates.save()
-        if whole:
+        if not merged.by_dimension:
+            record = PoolRecord(merged.seq, 0, merged.time, b"", b"", (), (), due=False)
+            self.journal[POOL, pool] = record if merged.seq else None
+        elif whole:
             popular = merged.selector.popular
             self.journal[POOL, pool] = PoolRecord(
                 seq=merged.seq,
@@ -241,12 +244,17 @@ class Merger:
     def _free(self, pool: str) -> None:
         merged = self.pools.pop(pool)
         self._tables.pop(merged.selector, None)
-        if merged.seq:
-            self._emptied[pool] = merged.seq, merged.time
+        self._note_gone(pool, merged.seq, merged.time)
+
+    def _note_gone(self, pool: str, seq: int, time: float) -> None:
+        if seq:
+            self._gone[pool] = _GONE.pack(seq, time)
 
     def _merged(self, pool: str) -> MergedPool:
         if pool not in self.pools:
-            self.pools[pool] = MergedPool(self._options, *self._emptied.pop(pool, (0, 0.0)))
+            gone = self._gone.pop(pool, None)
+            seq, time = _GONE.unpack(gone) if gone else (0, 0.0)
+            self.pools[pool] = MergedPool(self._options, seq, time)
         return self.pools[pool]
 
     def _candidates(self, pool: str, dimension: int) -> Candidates:
@@ -257,37 +265,58 @@ class Merger:
         return by_dimension[dimension]
 
     def load(self, entries: Iterable[Entry]) -> None:
-        """Takes a stretch of the journal."""
+        """Takes a stretch of the journal. Memory follows the pools that live at this point."""
         for (kind, pool, *rest), values in entries:
             if kind == POOL:
-                assert values
-                self._load_pool(pool, PoolRecord(*values))
+                self._load_pool(pool, PoolRecord(*values) if values else None)
                 continue
             if kind == TOLD:
                 self._cooldowns.load(pool, rest[0], values)
                 continue
             dimension, name = rest
+            if not values:
+                self._unload(kind, pool, dimension, name)
+                continue
             candidates = self._candidates(pool, dimension)
             if kind == REPORT:
                 candidates.load_report(name, values)
                 continue
-            loaded = self._loaded[kind, pool, dimension]
+            loaded = self._loaded.setdefault((kind, pool, dimension), {})
             loaded.pop(name, None)
-            if values and kind == CANDIDATE:
+            if kind == CANDIDATE:
                 for shard in self.neighbours.values():
                     name, point = shard.lend(name, values[0])
                     values = point, *values[1:]
-            if values:
-                loaded[name] = values
+            loaded[name] = values
 
-    def _load_pool(self, pool: str, record: PoolRecord) -> None:
+    def _unload(self, kind: str, pool: str, dimension: int, name: Any) -> None:
+        """Takes a tombstone, for which nothing may be made."""
+        if kind == REPORT:
+            merged = self.pools.get(pool)
+            if merged and dimension in merged.by_dimension:
+                merged.by_dimension[dimension].load_report(name, None)
+        elif loaded := self._loaded.get((kind, pool, dimension)):
+            loaded.pop(name, None)
+            if not loaded:
+                del self._loaded[kind, pool, dimension]
+
+    def _has_reports(self, pool: str) -> bool:
+        merged = self.pools.get(pool)
+        return merged is not None and any(one.reports for one in merged.by_dimension.values())
+
+    def _load_pool(self, pool: str, record: PoolRecord | None) -> None:
+        self.due.pop(pool, None)
+        if not record or not (record.members or record.due or self._has_reports(pool)):
+            self.pools.pop(pool, None)
+            if record:
+                self._note_gone(pool, record.seq, record.time)
+            return
         merged = self._merged(pool)
         merged.seq, merged.dimension, merged.time = record.seq, record.dimension, record.time
         merged.set_digest, merged.layer_digest = record.set_digest, record.layer_digest
         merged.selector.go_back(list(record.members), list(record.plain))
         if record.scale and (popular := merged.selector.popular):
             popular.radius, popular.size = record.scale
-        self.due.pop(pool, None)
         if record.due:
             self.due[pool] = None
 

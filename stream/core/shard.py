@@ -347,8 +347,11 @@ class Shard:
                 self._pins.load(key[1], values)
             elif key[0] == REMOVES:
                 self.recent_removes.load(key[1], values)
-            else:
-                self._shard_pool(key[1], key[2]).load(key[0], key[3] if key[3:] else None, values)
+            elif values or key[2] in self.pools.get(key[1], ()):
+                home = self._shard_pool(key[1], key[2])
+                home.load(key[0], key[3] if key[3:] else None, values)
+                if not home.has_records():  # its items, if it has any, make it again
+                    self._free(home)
 
     def close(self) -> None:
         """Frees the items now. They are in cycles, and a full collection may never come."""

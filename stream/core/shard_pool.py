@@ -274,6 +274,12 @@ class ShardPool:
         elif id in self._saved:
             del self._saved[id], self.unsettled[id]
 
+    def has_records(self) -> bool:
+        """While it is loaded: whether anything but its items is stored."""
+        assert self._reported
+        _, resolution, _ = self._reported
+        return bool(resolution or self._marks or self._retired or self._saved)
+
     def load_items(self, items: Sequence[Item], points: Vectors | list[bytes]) -> None:
         """Takes the next stored items, once the marks are loaded."""
         self.items.update(zip(map(ID, items), items, strict=True))

@@ -14,7 +14,10 @@ TOLD = "told"
 
 
 class PoolRecord(NamedTuple):
-    """Under `(POOL, pool)`: its last selection. An emptied pool keeps it, so `seq` can go on."""
+    """Under `(POOL, pool)`: its last selection.
+
+    An emptied pool that has published keeps one with only `seq` and `time`, so that they can go on.
+    """
 
     seq: int
     dimension: int
