@@ -58,11 +58,8 @@ def test_a_restart_changes_nothing_and_loses_nothing(extra):
 
 @pytest.mark.parametrize(
     "change",
-    [
-        {"k": 2}, {"k": 30, "budget": 30}, {"strategy": "greedy"}, {"base": 1.3}, {"budget": None},
-        {"relevance": 1}, {"window": 20}, {"window": "5s"},
-    ],
-)  # fmt: skip
+    [{"k": 2}, {"k": 30, "budget": 30}, {"relevance": 1}, {"window": 20}, {"window": "5s"}],
+)
 def test_other_options_work_from_the_stored_items(change):
     points = np.random.default_rng(2).random((200, 2))
     stored = Stored(options(4, budget=4), 2)
@@ -76,6 +73,42 @@ def test_other_options_work_from_the_stored_items(change):
     assert len(last.items) == new.k
     if "relevance" in change or "window" in change:
         assert min(map(int, last.items)) >= (196 if "relevance" in change else 170)
+
+
+def restarted_with(change, **before):
+    """The last notifications of a group that changes an option, and of one that always had it."""
+    points = np.random.default_rng(2).random((200, 2))
+    events = [add(at, point) for at, point in enumerate(points)]
+    stored, new = Stored(options(4, **before), 2), options(4, **before | change)
+    (old,) = stored.step(events)
+    stored.restart(new)
+    (always,) = Stored(new, 2).step(events)
+    return old, [old, *stored.step()][-1], always
+
+
+@pytest.mark.parametrize("strategy", ["basic", "greedy", "inherit"])
+def test_another_strategy_picks_the_members_that_it_would_have_picked(strategy):
+    old, last, always = restarted_with({"strategy": strategy}, budget=None)
+    assert set(last.items) == set(always.items) != set(old.items)
+
+
+def test_a_change_to_popular_counts_the_stored_items():
+    old, last, always = restarted_with({"strategy": "popular"}, budget=4)
+    assert old.similar is None
+    assert sum(last.similar) == pytest.approx(sum(always.similar), rel=0.2)
+
+
+@pytest.mark.parametrize("base", [1.1, 1.3])
+def test_another_base_gives_the_level_of_its_own_layers(base):
+    old, last, always = restarted_with({"base": base}, budget=None)
+    assert base**last.level == pytest.approx(base**always.level, rel=0.3)
+    assert last.level < old.level
+
+
+def test_a_larger_budget_gives_the_tighter_bound():
+    old, last, always = restarted_with({"budget": None}, budget=4)
+    assert last.upper_bound == pytest.approx(always.upper_bound, rel=0.1)
+    assert last.upper_bound < 0.8 * old.upper_bound
 
 
 def test_state_follows_the_live_items_not_the_history(monkeypatch):
