@@ -71,7 +71,7 @@ class Selector:
         self._basis: object = None  # what else the last selection rested on, if it kept its members
         self._measured: object = None  # and what its figures did, under `popular`
         self._figures: _Figures = None, None, None
-        self._similar: tuple[list[int], float] = [], 0.0  # with the radius
+        self._similar: tuple[dict[Id, int], float] = {}, 0.0  # with the radius
 
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_table": None}
@@ -102,7 +102,7 @@ class Selector:
         """
         store, options = tree.store, self._options
         if not tree.count:
-            self.plain, self._similar = [], ([], 0.0)
+            self.plain, self._similar = [], ({}, 0.0)
             self.drop_caches()
             return self._announce([], None, None, None)
         held = self._find_plain(store)
@@ -124,7 +124,7 @@ class Selector:
             scored = admitted(rules, pinned, scored, options.k) if options.relevance else scored
         if self.popular:
             rules = rules or Rules(store.space, store.points, NO_SLOTS, 0.0)
-            items = Items(store.ages, store.ranks, offers, size)
+            items = Items(store.ages, store.ranks, offers, size, tree.nodes)
             selection = self._select_popular(tree, items, reach, rules, len(pinned), held, scored)
         else:
             selection = self._select_diverse(tree, offers, reach, rules, len(pinned), held, scored)
@@ -197,7 +197,8 @@ class Selector:
                 rules, items.size, store.scores, options.relevance, scored
             )
             names, ages = store.name(slots), store.ages[slots].tobytes()
-        self._similar = similar.tolist(), store.metric.to_user(popular.radius)
+        counts = dict(zip(names, similar.tolist(), strict=True))
+        self._similar = counts, store.metric.to_user(popular.radius)
         measured = tree.changes, reach, ages
         if measured == self._measured and self._table:
             return self._announce(names, *self._figures)
@@ -271,6 +272,7 @@ class Selector:
     def select_only(self, id: Id) -> Selection:
         """For a pool of one item, which needs no tree."""
         self.plain, self._basis = [id], None
+        self.drop_caches()  # they know items by age, and the next store counts ages anew
         return self._announce(self.plain, None, None, None)
 
     def _changed(self, table: Table, members: Ints, first: Ints, bar: float, reach: float) -> Ints:
@@ -303,10 +305,12 @@ class Selector:
             self._announced, old, new = names, set(before), set(names)
             added = [id for id in names if id not in old]
             removed = [id for id in before if id not in new]
-            self.members = names if self.popular else [id for id in before if id in new] + added
+            if added or removed:  # or else the order stays, too
+                self.members = names if self.popular else [id for id in before if id in new] + added
         if not self.popular:
             return Selection(list(self.members), spread, bound, level, added, removed)
-        similar, radius = list(self._similar[0]), self._similar[1]
+        counts, radius = self._similar
+        similar = [counts[id] for id in self.members]
         return Selection(list(self.members), spread, bound, level, added, removed, similar, radius)
 
 

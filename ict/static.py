@@ -25,6 +25,7 @@ from ict.space.metrics import LOW_DIMENSION, Distance, Metric, resolve, rough_sq
 from ict.space.undo import undone_on_error
 
 _METHODS = ("search", "popular", "gmm", "batch")
+_OUTLIERS = 64  # beyond k: enough to tell a long tail from a few remote items
 
 
 def select(
@@ -104,7 +105,8 @@ def _select(
         if doubt := conflict(rules, pins, int(options.k), math.inf):
             warnings.warn(doubt, stacklevel=3)
         if method == "popular":
-            picks, similar, radius = _popular(rules, pins, greedy, seed)
+            outliers = farthest_first(metric, points, k + _OUTLIERS, [first])
+            picks, similar, radius = _popular(rules, pins, k, np.sort(outliers), seed)
         else:
             picks = _within(metric, points, rules, pins, greedy, method == "search", seed)
     elif method == "search" and 0 < gap < math.inf and k < len(points):
@@ -151,11 +153,13 @@ def _within(
     return filled(table, rules, best, k) if rules.floor else best
 
 
-def _popular(rules: Rules, pins: Ints, greedy: Ints, seed: int) -> tuple[Ints, list[int], float]:
+def _popular(
+    rules: Rules, pins: Ints, k: int, outliers: Ints, seed: int
+) -> tuple[Ints, list[int], float]:
     """The members, their exact counts, and the radius."""
-    count, k = len(rules.points), len(greedy)
+    count = len(rules.points)
     rows, popular = np.arange(count), Popular(k, static=True)
-    items = Items(rows, np.random.default_rng(seed).random(count), rows, count)
+    items = Items(rows, np.random.default_rng(seed).random(count), rows, count, outliers)
     picks = popular.choose(rules, items, pins, len(pins))[0]
     if len(picks) < k:
         more = admitted(rules, pins, np.concatenate([picks, rows]), k)

@@ -13,6 +13,7 @@ import numpy as np
 
 from ict.selection import coverage
 from ict.selection.coverage import NEW, PINNED, Coverage, take_seat
+from ict.selection.kinds import Kinds, crowds, survey, thin_out
 from ict.selection.rules import Rules, admitted, fits
 from ict.space.arrays import NO_SLOTS, Floats, Ints, Matrix
 from ict.space.compiler import kernel, unchecked
@@ -22,6 +23,7 @@ _DRIFT = 0.03  # by which the radius may be off before it is set anew
 _RESIZE = 0.1  # and likewise the pool's size, which sets the share of it that is sampled
 _CACHED, _WAVE = 512, 8  # beyond so many items, challengers are admitted so many at a time
 _HURDLE = 1 / 3  # what a swap must gain, over what the mean member adds to the set
+_ROUNDS = 8  # of looking at the members' kinds, and swapping
 _VACANCY = 2.0**50  # outweighs any swap
 _RESERVE = 0.1  # of the worth that relevance may give up: kept, so that the set can stay a while
 
@@ -33,6 +35,7 @@ class Items(NamedTuple):
     ranks: Floats  # from 0 to 1
     offers: Ints  # the slots among which the sample is
     size: int
+    outliers: Ints  # well-spread slots, oldest first, among which every remote kind has an item
 
 
 def challengers(k: int) -> int:
@@ -73,7 +76,17 @@ class Popular:
             self.radius = float(np.float32(radius))
             self._cover = cover = cover._replace(radius=self.radius)
             coverage.recount(cover)
-        unchecked(_settle)(cover, rules, 0.0 if self._static else _HURDLE)
+        for _ in range(_ROUNDS):
+            slots = unchecked(_members)(cover)
+            kinds = unchecked(survey)(cover, rules, slots, items.outliers)
+            if kinds.farthest and thin_out(
+                cover, rules, kinds, slots, _least_missed(cover), items.outliers
+            ):
+                pinned = members[:pins]
+                held = np.concatenate([pinned, np.setdiff1d(slots[slots >= 0], pinned)])
+                cover = self._follow(rules, items, np.concatenate([held, wanted]), len(held), pins)
+            elif not unchecked(_settle)(cover, rules, kinds, 0.0 if self._static else _HURDLE):
+                break
         return unchecked(coverage.members_of)(cover, self._places, items.size)
 
     def trade(
@@ -89,7 +102,7 @@ class Popular:
         floor = (1 - relevance) * _total(plain)
         reserve = _RESERVE * min(floor, relevance * _total(plain))
         pinned = slots[(slots >= 0) & (plain.columns["hold"][plain.seats] == PINNED)]
-        held = slots[slots >= 0]
+        held = coverage.members_of(plain, self._places, size)[0]  # the seats are in no set order
         start = admitted(rules, pinned, np.concatenate([members, held]), len(held))
         entering, leaving = start[~np.isin(start, slots)], (slots >= 0) & ~np.isin(slots, start)
         cover = coverage.branch(plain)
@@ -105,7 +118,7 @@ class Popular:
     def _follow(
         self, rules: Rules, items: Items, wanted: Ints, members: int, pins: int
     ) -> Coverage:
-        ages, ranks, offers, size = items
+        ages, ranks, offers, size, _ = items
         if abs(size - self.size) > _RESIZE * size:
             self.size, self._bars = size, np.empty(0)
         if not len(self._bars):
@@ -131,9 +144,17 @@ def _total(cover: Coverage) -> float:
     return float(cover.rows["best"][cover.rows["age"] >= 0].sum())
 
 
+def _least_missed(cover: Coverage) -> Ints:
+    """The taken seats, by what the set would lose with their members."""
+    seats = np.flatnonzero(cover.seats >= 0)
+    columns = cover.seats[seats]
+    return seats[np.lexsort((cover.columns["age"][columns], cover.gains[seats, columns]))]
+
+
 def _climb(cover: Coverage, rules: Rules, scores: Floats, floor: float, reserve: float) -> bool:
     """Swaps back up to the floor, and then for higher scores, each time at the best price."""
     tiny = 1e-9 * float(np.ptp(scores[cover.columns["age"] >= 0])) or 1.0
+    kinds = Kinds(np.full(len(scores), math.inf), np.zeros(len(scores)), 0.0)
     for _ in range(20 * len(cover.seats)):
         slack, gains = _total(cover) - floor, _swaps(cover)
         gains[cover.seats < 0] = -math.inf
@@ -143,7 +164,7 @@ def _climb(cover: Coverage, rules: Rules, scores: Floats, floor: float, reserve:
         else:
             affordable = gains >= min(reserve - slack, 0)
             merits = np.where(affordable, rises / np.maximum(-gains, 1), 0.0)
-        seat, column = _best(cover, rules, merits)
+        seat, column = _best(cover, rules, kinds, merits)
         if seat < 0:
             break
         take_seat(cover, seat, column)
@@ -173,7 +194,7 @@ def _swaps(cover: Coverage) -> Matrix:
 
 
 @kernel
-def _best(cover: Coverage, rules: Rules, merits: Matrix) -> tuple[int, int]:
+def _best(cover: Coverage, rules: Rules, kinds: Kinds, merits: Matrix) -> tuple[int, int]:
     """The seat and column of the greatest merit above 0 that the rules allow, or -1.
 
     Of equals, the youngest challenger replaces the oldest member.
@@ -186,16 +207,20 @@ def _best(cover: Coverage, rules: Rules, merits: Matrix) -> tuple[int, int]:
                 own = cover.columns[column]
                 merit = merits[seat, column], own.age, -age
                 free = own.age >= 0 and own.seat < 0
-                if free and merit > most and fits(rules, members, seat, own.slot):
+                allowed = free and merit > most and fits(rules, members, seat, own.slot)
+                if allowed and not crowds(cover, kinds, members, seat, column):
                     best, most = (seat, column), merit
     return best
 
 
 @kernel
-def _settle(cover: Coverage, rules: Rules, hurdle: float) -> None:
-    """Fills the vacancies, and then swaps. A member that is new anyway may be swapped for free."""
+def _settle(cover: Coverage, rules: Rules, kinds: Kinds, hurdle: float) -> bool:
+    """Fills the vacancies, and then swaps. A member that is new anyway may be swapped for free.
+
+    Tells whether any seat has changed.
+    """
     seats = cover.seats
-    for _ in range(5 * len(seats) + 20):
+    for move in range(5 * len(seats) + 20):
         merits, added, members, vacancy = _swaps(cover), 0.0, 0, _VACANCY
         for seat in range(len(seats)):
             if seats[seat] >= 0:
@@ -207,7 +232,8 @@ def _settle(cover: Coverage, rules: Rules, hurdle: float) -> None:
                 bonus = 0.0 if cover.columns[seats[seat]].hold == NEW else -hurdle * added / members
             for column in range(len(cover.columns)):
                 merits[seat, column] += bonus
-        seat, column = _best(cover, rules, merits)
+        seat, column = _best(cover, rules, kinds, merits)
         if seat < 0:
-            break
+            return move > 0
         take_seat(cover, seat, column)
+    return True

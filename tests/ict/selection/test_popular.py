@@ -10,6 +10,7 @@ import ict
 from tests.ict.reference import chebyshev, chord, random_vectors, user_distance
 
 SIZES = np.array([2400, 1500, 900, 600, 450, 150, *[10] * 100])
+SAMPLED = 1500  # about, of a pool of that size
 
 
 def stories(seed):
@@ -38,10 +39,11 @@ def test_the_largest_stories_are_shown_by_typical_items_and_counted(seed):
     for start in range(0, len(X), 500):
         pool.add(range(start, start + 500), X[start : start + 500])
         streamed = pool.select()
-    for chosen, error in ((streamed, 0.1), (ict.select(X, 5, method="popular", seed=seed), 0)):
+    for chosen, errors in ((streamed, 3), (ict.select(X, 5, method="popular", seed=seed), 0)):
         assert sorted(labels[chosen.ids]) == [0, 1, 2, 3, 4]
         exact = exact_counts(X, chosen.ids, chosen.radius)
-        assert np.median(abs(chosen.similar / exact - 1)) <= error
+        standard_error = np.sqrt(exact * (1 - exact / len(X)) * (len(X) / SAMPLED - 1))
+        assert np.all(abs(chosen.similar - exact) <= errors * standard_error)
         for member in chosen.ids:
             story = X[labels == labels[member]]
             off = np.linalg.norm(np.vstack([X[member], story]) - story.mean(axis=0), axis=1)
@@ -74,6 +76,20 @@ def test_running_sums_give_what_a_fresh_start_does(relevance):
         assert chosen == twin.select() and min(chosen.ids) >= start - 700
         pool.remove(gone := chosen.ids[:1])
         assert gone[0] not in pool.select().ids
+
+
+@pytest.mark.parametrize("relevance", [0.05, 0.3, 1])
+@pytest.mark.parametrize("seed", range(4))
+def test_a_pickled_pool_goes_the_same_way_with_tied_scores(seed, relevance):
+    random = np.random.default_rng(seed)
+    pools = [ict.Diversifier(6, strategy="popular", window=40, relevance=relevance)]
+    for start in range(0, 600, 20):
+        X, scores = random.normal(size=(20, 8)), random.integers(2, size=20)
+        pools = [*pools[:2], pickle.loads(pickle.dumps(pools[0]))]
+        for pool in pools:
+            pool.add(range(start, start + 20), X, scores=scores)
+        first, *others = (pool.select() for pool in pools)
+        assert all(other == first for other in others)
 
 
 def test_a_story_that_grows_takes_the_seat_of_the_smallest():
