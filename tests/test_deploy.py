@@ -230,7 +230,7 @@ def test_installed_outside_the_checkout(image, group, tmp_path, kind, monkeypatc
     replay = [*program, "replay", ROOT / "tests/golden/events.jsonl"]
     assert json.loads(subprocess.check_output(replay, cwd=tmp_path))["diversity"] == 5
     demo = subprocess.run([*program, "demo"], cwd=tmp_path, capture_output=True, text=True)
-    assert demo.returncode == 2 and "pip install 'ict-stream[demo]'" in demo.stderr
+    assert demo.returncode == 2 and 'pip install ".[demo]"' in demo.stderr
     group.create(1)
     group.send([add("a", [0])])
     group.worker(program=program)

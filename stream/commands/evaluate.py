@@ -101,7 +101,7 @@ def evaluate(file: tuple[str, ...], topic: str | None, report: Path | None, **va
     if not file and values["text_field"]:
         raise click.UsageError("--text-field is for a file; `ict produce` embeds text for a topic")
     if report:
-        require_extra("report", "matplotlib")
+        require_extra("--report", "drawing charts", "report", "matplotlib")
     chosen = click.get_current_context().get_parameter_source("strategy")
     if chosen == click.core.ParameterSource.DEFAULT and (values["cap"] or values["min_distance"]):
         values["strategy"].remove("inherit")  # which keeps no rules

@@ -133,7 +133,8 @@ def _tokens(values: Values, secret: str) -> "Tokens":
 def to_registry(values: Values) -> "Registry | None":
     if not values["schema_registry"]:
         return None
-    require_extra("registry", "fastavro", "google", "google.protobuf", "google.type")
+    modules = "fastavro", "google", "google.protobuf", "google.type"
+    require_extra("--schema-registry", "reading by a schema", "registry", *modules)
     from connectors.endpoint import Tls
     from connectors.registry import Registry
 

@@ -27,6 +27,8 @@ def group(*options: Callable[[Any], Any]) -> Callable[[F], F]:
     return apply
 
 
-def require_extra(extra: str, *modules: str) -> None:
+def require_extra(place: str, job: str, extra: str, *modules: str) -> None:
     if not all(map(find_spec, modules)):
-        raise click.UsageError(f"this needs the {extra} extra: pip install 'ict-stream[{extra}]'")
+        from connectors.files.rows import missing_extra
+
+        raise missing_extra(place, job, extra)
