@@ -42,7 +42,7 @@ def read_recorded(
     def events(partition: Partition) -> Iterator[Placed]:
         for start in range(starts[partition], ends[partition], _CHUNK):
             for record in run(fetch(partition, start, min(start + _CHUNK, ends[partition]))):
-                place = f"{partition} at offset {record.offset}"
+                place = record.place
                 *_, stamp, key, value, headers = record
                 if registry:
                     ids = decoder.schema_ids(value, key, headers)

@@ -23,3 +23,7 @@ class Incoming(NamedTuple):
     key: bytes | None
     value: bytes | None
     headers: Headers = ()  # only those that name a schema
+
+    @property
+    def place(self) -> str:
+        return f"{self.topic}:{self.partition} at offset {self.offset}"

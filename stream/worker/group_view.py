@@ -1,6 +1,7 @@
 """One worker's view of its whole group, renewed every second: topics, lag and event time."""
 
 import asyncio
+import itertools
 import math
 import time
 from collections.abc import Callable
@@ -38,7 +39,9 @@ class GroupView:
     dead_letters: Topic
 
     def __init__(self, settings: Settings, layout: Layout, client_id: str) -> None:
-        self._settings, self._layout, self._client_id = settings, layout, client_id
+        self._settings = settings
+        self._layout = layout
+        self._client_id = client_id
         self._queues = [
             Partition(settings.own(name), number)
             for name in ("forward", "summary")
@@ -55,15 +58,14 @@ class GroupView:
 
     async def run(self, checkpoints: Callable[[], Offsets]) -> None:
         """`checkpoints` gives the offsets that this worker's tasks have committed."""
-        settings, periods = self._settings, 0
+        settings = self._settings
         async with (
             Cluster.open(settings.connection) as cluster,
             Reader.open(settings.connection, patient=False) as reader,
         ):
-            while True:
+            for periods in itertools.count(1):
                 await self._look(cluster, reader)
                 self.first.set()
-                periods += 1
                 # Not by the group's offsets, which an operator can set to anything.
                 if not periods % _PURGE_EVERY and (read := checkpoints()):
                     await cluster.purge({at: read[at] for at in self._queues if read.get(at)})
@@ -71,8 +73,10 @@ class GroupView:
                 await asyncio.sleep(_PERIOD)
 
     async def _look(self, cluster: Cluster, reader: Reader) -> None:
-        settings, layout = self._settings, self._layout
-        sets, letters = settings.notifications, settings.own("dead-letter")
+        settings = self._settings
+        layout = self._layout
+        sets = settings.notifications
+        letters = settings.own("dead-letter")
         topics = await cluster.topics([*layout.ids, sets, letters], expected=True)
         check_same(settings, layout.ids, topics)
         if sets not in topics or letters not in topics:
@@ -81,13 +85,14 @@ class GroupView:
         owned = await cluster.assigned(settings.group, self._client_id)
         committed = await cluster.committed(settings.group)
         inputs = partitions_in({name: topics[name] for name in settings.topics})
-        outputs, asked = partitions_in({sets: topics[sets]}), time.time()
-        starts, ends = (
-            await reader.starts(outputs),
-            await reader.ends(inputs + self._queues + outputs),
-        )
+        outputs = partitions_in({sets: topics[sets]})
+        asked = time.time()
+        starts = await reader.starts(outputs)
+        ends = await reader.ends(inputs + self._queues + outputs)
         self.published = Published(topics[sets], [*starts.values()], [*map(ends.pop, outputs)])
-        self.inputs, self.ends, self.dead_letters = inputs, ends, topics[letters]
+        self.inputs = inputs
+        self.ends = ends
+        self.dead_letters = topics[letters]
         self.answered = time.monotonic()
         if owned is not None:
             self.listed = self.answered

@@ -18,7 +18,8 @@ class GroupManifest:
     """Workers that start together may all write. Each then reads the same records in order."""
 
     def __init__(self, settings: Settings, reader: Reader) -> None:
-        self._settings, self._reader = settings, reader
+        self._settings = settings
+        self._reader = reader
         self._partition = Partition(settings.own("manifest"), 0)
         self._ours = TopicsRecord(tuple(sorted(settings.topics)), settings.notifications, {})
         self._fixed: Manifest | None = None
@@ -26,7 +27,7 @@ class GroupManifest:
 
     async def open(self, shards: int) -> int:
         """Refuses a group that the settings do not fit. Returns its number of shards."""
-        group, options = self._settings.group, self._settings.options
+        options = self._settings.options
         metric = next(name for name, metric in METRICS.items() if metric is options.metric)
         await self._read()
         if not self._fixed:
@@ -34,17 +35,18 @@ class GroupManifest:
         assert self._fixed
         if self._fixed.metric != metric:
             raise InputError(
-                f"group {group!r} stores its items for --metric {self._fixed.metric}, "
-                f"not {metric}; another metric needs a new --group"
+                f"group {self._settings.group!r} stores its items for --metric "
+                f"{self._fixed.metric}, not {metric}; another metric needs a new --group"
             )
         return self._fixed.shards
 
     async def record(self, ids: Mapping[str, str]) -> None:
         """Makes this worker's topics the group's. `ids` are those of the topics with its state."""
-        before, ours = self.topics, self._ours._replace(ids=ids)
+        before = self.topics
+        ours = self._ours._replace(ids=ids)
         if before != ours:
             await self._write(TOPICS, ours)
-        if before and before[:2] != ours[:2]:
+        if before and before._replace(ids=ids) != ours:
             log.warning("new topics", before=_describe(before), now=_describe(ours))
 
     def stranger(self, owner: str) -> InputError:
@@ -60,8 +62,9 @@ class GroupManifest:
         await self._read()
 
     async def _read(self) -> None:
-        reader, partition = self._reader, self._partition
-        batches = reader.read(await reader.starts([partition]), await reader.ends([partition]))
+        partition = self._partition
+        starts = await self._reader.starts([partition])
+        batches = self._reader.read(starts, await self._reader.ends([partition]))
         self.topics = None
         for record in [record async for batch in batches for record in batch]:
             try:

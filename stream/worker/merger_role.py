@@ -1,8 +1,9 @@
-"""A merger as a task sees it: records in, records out. All of it runs off the loop."""
+"""A merger as a role: summaries in, notifications out."""
 
 import math
 import time
-from collections import defaultdict
+from collections import deque
+from collections.abc import Iterable
 
 import structlog
 
@@ -12,13 +13,13 @@ from connectors.messages.event import MAX_MESSAGE_BYTES
 from connectors.partitioning import partitions_of
 from stream.core import summary
 from stream.core.merger import Merger
+from stream.state.codec import Entry, Values
 from stream.state.worker import Repeated
 from stream.worker import metrics
-from stream.worker.batches import Batches, Output, read_own
-from stream.worker.group_view import GroupView
-from stream.worker.settings import Settings
-from stream.worker.topics import Layout
+from stream.worker.context import Context
+from stream.worker.role import Batches, Lag, Output, Pace, Role, Saved, Status, read_own
 
+_BACKLOG = 50  # offsets, each of many summaries
 _SHARE = 0.04  # of the time, which a merger spends on selections under a backlog
 _SLICE = 0.25  # seconds of them between two commits, at most
 _REPEATS = 1000  # a second, at most
@@ -27,69 +28,97 @@ _REPEAT_PAUSE = 5.0  # seconds, at least
 log = structlog.get_logger()
 
 
-class MergerRole:
+class MergerRole(Role):
     name = "merger"
-    backlog = 50  # offsets, each of many summaries
 
-    def __init__(self, settings: Settings, layout: Layout, view: GroupView, number: int) -> None:
-        self._settings, self._layout, self._view, self._number = settings, layout, view, number
-        self._headers = [("ict-group", settings.group.encode())]
-        self._credit, self._refreshed = 0.0, -math.inf
-        self.repeated: Repeated | None = None
-        self.core = Merger(settings.options, settings.only_changes)
+    def __init__(self, context: Context, number: int) -> None:
+        self._context = context
+        self._settings = settings = context.settings
+        self._number = number
+        self._core = Merger(settings.options, settings.only_changes)
+        self._credit = 0.0  # seconds for selections
+        self._refreshed = -math.inf
+        self._repeated: Repeated | None = None
+        self._due_since: deque[float] = deque()  # for each due pool; they are served in this order
+        self.pace = Pace(_BACKLOG, settings.refresh, settings.refresh)
 
     def inputs(self) -> list[Partition]:
         return [Partition(self._settings.own("summary"), self._number)]
 
-    @property
-    def busy(self) -> bool:
-        return bool(self.core.due)
+    def load(self, entries: Iterable[Entry]) -> None:
+        self._core.load(entries)
 
-    def note(self) -> str:
-        return ""
+    def resume(self, core: Values, own: Values | None) -> None:
+        self._core.resume(core)
+        self._repeated = Repeated(*own) if own else None
+        self._count_due()
 
-    def pause(self, behind: bool) -> float:
-        return self._settings.refresh
+    async def prepare(self, batches: Batches) -> None:
+        """Summaries need nothing."""
 
-    def sizes(self) -> dict[str, int]:
-        return {"pools": len(self.core.pools)}
-
-    def step(self, batches: Batches, behind: bool) -> Output:
-        """While the worker is `behind`, a pool gathers more changes for each selection."""
+    def step(self, batches: Batches, lag: Lag) -> Output:
         for messages in batches.values():
             for message in messages:
                 for one in read_own(summary.decode, message):
-                    self.core.apply(one)
-        output: Output = defaultdict(list)
+                    self._core.apply(one)
         self._repeat_if_needed()
-        began = time.monotonic()
-        credit = min(_SLICE, self._credit + _SHARE * (began - self._refreshed))
-        deadline = began + (credit if behind else _SLICE)
-        due = self.core.refresh(enough=lambda: time.monotonic() > deadline)
-        self._refreshed = time.monotonic()
-        self._credit = credit - (self._refreshed - began) if behind else 0.0
-        while self.core.notices:
-            log.warning("notice", error=self.core.notices.pop(0))
-        homes = partitions_of([note.pool for note in due], self._view.published.topic.size)
-        for note, home in zip(due, homes, strict=True):
+        self._count_due()
+        notes = self._refresh(lag.worker_behind)
+        self._count_due()
+        while self._core.notices:
+            log.warning("notice", error=self._core.notices.pop(0))
+        output = Output(list)
+        headers = [("ict-group", self._settings.group.encode())]
+        size = self._context.view.published.topic.size
+        for note, home in zip(notes, partitions_of([one.pool for one in notes], size), strict=True):
             value = notification.encode(note, self._settings.format, MAX_MESSAGE_BYTES)
-            output[Partition(self._settings.notifications, home)].append(
-                (note.pool.encode(), value, self._headers)
-            )
+            record = note.pool.encode(), value, headers
+            output[Partition(self._settings.notifications, home)].append(record)
             metrics.NOTIFICATIONS.labels(note.reason).inc()
         return output
 
+    def save(self) -> Saved:
+        return Saved(self._core.journal, self._core.checkpoint(), self._repeated)
+
+    def status(self) -> Status:
+        sizes = {"pools": len(self._core.pools)}
+        return Status(sizes, due_since=self._due_since[0] if self._due_since else None)
+
+    def close(self) -> None:
+        self._core.close()
+
+    def _refresh(self, behind: bool) -> list[notification.Notification]:
+        """While the worker is `behind`, a pool gathers more changes for each selection."""
+        began = time.monotonic()
+        credit = min(_SLICE, self._credit + _SHARE * (began - self._refreshed))
+        deadline = began + (credit if behind else _SLICE)
+        notes = self._core.refresh(enough=lambda: time.monotonic() > deadline)
+        self._refreshed = time.monotonic()
+        self._credit = credit - (self._refreshed - began) if behind else 0.0
+        return notes
+
+    def _count_due(self) -> None:
+        """After pools have become due, and again after some have been served."""
+        more = len(self._core.due) - len(self._due_since)
+        self._due_since.extend([time.monotonic()] * more)
+        for _ in range(-more):
+            self._due_since.popleft()
+
     def _repeat_if_needed(self) -> None:
         """Publishes every set again if the topic is new, or deletes records that may hold one."""
-        (topic, starts, ends), now, last = self._view.published, time.time(), self.repeated
+        topic, starts, ends = self._context.view.published
         name = topic.id or self._settings.notifications
-        if not last:  # as in format version 1, when nothing was repeated
+        now = time.time()
+        if not self._repeated:  # as in format version 1, when nothing was repeated
             used = ends[self._number % topic.size]
-            self.repeated = last = Repeated(name if used else "", now, [0] * topic.size)
+            self._repeated = Repeated(name if used else "", now, [0] * topic.size)
+        last = self._repeated
+        age = now - last.at
         cut = any(start > offset for start, offset in zip(starts, last.offsets, strict=False))
+        fading = cut or age > self._context.layout.retention / 2
         # The pause is for a topic that cannot even hold one notification of each pool.
-        pause, age = max(_REPEAT_PAUSE, len(self.core.pools) / _REPEATS), now - last.at
-        if last.topic != name or (age > pause and (cut or age > self._layout.retention / 2)):
-            self.repeated = Repeated(name, now, ends)
-            for pool in self.core.pools:
-                self.core.repeat(pool)
+        pause = max(_REPEAT_PAUSE, len(self._core.pools) / _REPEATS)
+        if last.topic != name or (fading and age > pause):
+            self._repeated = Repeated(name, now, ends)
+            for pool in self._core.pools:
+                self._core.repeat(pool)

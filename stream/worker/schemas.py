@@ -3,7 +3,7 @@
 import asyncio
 import math
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 import structlog
@@ -14,21 +14,19 @@ from connectors.messages.framing import SchemaId, Schemas
 if TYPE_CHECKING:
     from connectors.registry import Registry
 
-_PAUSE, _REMINDER = 0.5, 10.0  # seconds
+_PAUSE = 0.5  # seconds, like the next
+_REMINDER = 10.0
 
 log = structlog.get_logger()
 
 
-async def fetch_schemas(
-    registry: "Registry", ids: Iterable[SchemaId], go_on: Callable[[], bool]
-) -> Schemas | None:
-    """Waits for a registry that is down. `go_on` is asked before each try, and may give up."""
-    schemas, warned = {}, -math.inf
+async def fetch_schemas(registry: "Registry", ids: Iterable[SchemaId]) -> Schemas:
+    """Waits for a registry that is down."""
+    schemas = {}
+    warned = -math.inf
     for id in ids:
         read = registry.cached(id)
         while not read:
-            if not go_on():
-                return None
             try:
                 read = await asyncio.to_thread(registry.fetch, id)
             except Unavailable as error:

@@ -6,7 +6,6 @@ import time
 import uuid
 from collections import Counter
 from collections.abc import Coroutine
-from concurrent.futures import ThreadPoolExecutor
 
 import structlog
 
@@ -22,6 +21,7 @@ from stream.worker.shard_role import ShardRole
 from stream.worker.task import Task
 from stream.worker.topics import prepare
 
+_ROLES = ShardRole, MergerRole
 _GRACE = 6.0  # seconds for the last commits, like those below
 _UNREACHABLE = 15.0
 _STALL = 60.0
@@ -33,7 +33,7 @@ class Worker:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._context: Context | None = None
-        self._tasks: dict[int, tuple[Task, Task]] = {}
+        self._tasks: dict[int, list[Task]] = {}
         self._joined = False
         self._started = time.monotonic()
         self._jobs: set[asyncio.Task[None]] = set()
@@ -63,7 +63,9 @@ class Worker:
         now = time.monotonic()
         if now - max(self._answered(), self._started) > _STALL:
             return "no answer from the broker"
-        return "a task is stalled" if any(now > task.due for task in self._all_tasks()) else None
+        return (
+            "a task is stalled" if any(now > task.deadline for task in self._all_tasks()) else None
+        )
 
     def unready(self) -> str | None:
         if time.monotonic() - self._answered() > _UNREACHABLE:
@@ -80,8 +82,7 @@ class Worker:
             log.warning("the window is not exact: each shard keeps its share of the newest items")
         client_id = f"ict-{uuid.uuid4().hex}"
         view = GroupView(settings, layout, client_id)
-        # One thread: more only contend for the interpreter. More cores take more workers.
-        self._context = context = Context(settings, layout, view, client_id, ThreadPoolExecutor(1))
+        self._context = context = Context(settings, layout, view, client_id)
         self._spawn(retrying(lambda: view.run(self._checkpoints)))
         # Before joining: in the group, a wait for the compiler would hold up partitions.
         await asyncio.to_thread(engine.prepare, lambda: log.info("compiling the engine"))
@@ -89,7 +90,8 @@ class Worker:
 
     async def _stay_in_group(self, context: Context) -> None:
         settings = self._settings
-        topic, session = settings.own("summary"), settings.session_timeout
+        topic = settings.own("summary")
+        session = settings.session_timeout
         try:
             async with Membership.open(
                 settings.connection, settings.group, topic, context.client_id, session, self._assign
@@ -111,20 +113,20 @@ class Worker:
             for task in self._tasks.pop(number):
                 task.stop()
         for number in numbers - self._tasks.keys():
-            pair = Task(self._context, ShardRole, number), Task(self._context, MergerRole, number)
-            self._tasks[number] = pair
-            for task in pair:
+            self._tasks[number] = [Task(self._context, role, number) for role in _ROLES]
+            for task in self._tasks[number]:
                 self._watch(task.job)
         self._joined = True
 
     def _measure(self, view: GroupView) -> None:
-        tasks, lag = self._all_tasks(), Counter[str]()
+        tasks = self._all_tasks()
+        lag = Counter[str]()
         for partition, offset in self._checkpoints().items():
             lag[partition.topic] += max(0, view.ends.get(partition, 0) - offset)
         for topic in {partition.topic for partition in view.ends}:
             metrics.LAG.labels(topic).set(lag[topic])
         for name, gauge in metrics.SIZES.items():
-            gauge.set(sum(task.sizes.get(name, 0) for task in tasks))
+            gauge.set(sum(task.status.sizes.get(name, 0) for task in tasks))
         metrics.TASKS.labels("running").set(sum(task.running for task in tasks))
         metrics.TASKS.labels("restoring").set(sum(not task.running for task in tasks))
         metrics.RESTORE_LEFT.set(sum(task.restore_left for task in tasks))
@@ -133,7 +135,7 @@ class Worker:
         return {at: offset for task in self._all_tasks() for at, offset in task.committed.items()}
 
     def _all_tasks(self) -> list[Task]:
-        return [task for pair in list(self._tasks.values()) for task in pair]
+        return [task for tasks in list(self._tasks.values()) for task in tasks]
 
     def _answered(self) -> float:
         return self._context.view.answered if self._context else float("-inf")

@@ -84,7 +84,7 @@ def test_ready_is_false_while_restoring_and_soon_after_losing_the_broker(tmp_pat
 
 def test_health_follows_progress(monkeypatch):
     class Stuck:
-        due = time.monotonic() + 5
+        deadline = time.monotonic() + 5
 
     worker, now = Worker(None), time.monotonic()
     worker._tasks[0] = [Stuck]

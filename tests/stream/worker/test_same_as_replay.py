@@ -23,7 +23,9 @@ from stream.core.merger import Merger
 from stream.core.pipeline import Pipeline
 from stream.core.replay import replay
 from stream.state import codec
+from stream.worker.context import Context
 from stream.worker.group_view import Progress
+from stream.worker.role import Lag
 from stream.worker.shard_role import ShardRole
 from stream.worker.topics import Layout
 from tests.stream.events import options, worker_settings
@@ -64,13 +66,13 @@ class Group:
     """Shard roles with lists for topics."""
 
     def __init__(self, chosen, shards, partitions):
-        self.settings = worker_settings(chosen)
-        self.layout, self.merger = Layout(shards, 1, {}, {}, 0), Merger(chosen)
+        self.merger = Merger(chosen)
         inputs = [Partition("in", number) for number in range(partitions)]
         self.view = SimpleNamespace(inputs=inputs, rounds=0, dead_letters=Topic("", 1, 1))
         self.view.progress = Progress(0.0, [], False)
         self.topics, self.read, self.notes = defaultdict(list), defaultdict(int), {}
-        self.roles = [ShardRole(self.settings, self.layout, self.view, at) for at in range(shards)]
+        self.context = Context(worker_settings(chosen), Layout(shards, 1, {}, {}, 0), self.view, "")
+        self.roles = [ShardRole(self.context, at) for at in range(shards)]
         self.states, self.published = [[] for _ in range(shards)], []
 
     def send(self, at, key, value):
@@ -86,26 +88,26 @@ class Group:
             if batch := self.topics[at][self.read[at] :][: draw.choice([0, 1, 7, 200])]:
                 batches[at] = batch
                 self.read[at] += len(batch)
-        for at, records in role.step(batches, self.waiting(role)).items():
+        for at, records in role.step(batches, Lag(self.waiting(role), False)).items():
             for key, value, _ in records:
                 self.send(at, key, value)
                 if at.topic == "g.summary":
                     for one in summary.decode(value):
                         self.merger.apply(one)
         self.published += self.merger.refresh()
-        self.states[number] += codec.drain(role.core.journal)
+        self.states[number] += codec.drain(role.save().journal)
         if batches or number not in self.notes:
-            self.notes[number] = role.note()
+            self.notes[number] = role.status().note
 
     def look(self):
         caught_up = not any(map(self.waiting, self.roles))
         self.view.progress = Progress(time.time(), [*self.notes.values()], caught_up)
 
     def restart(self, number):
-        saved = codec.unpack(codec.pack(*self.roles[number].core.checkpoint()))
-        self.roles[number] = role = ShardRole(self.settings, self.layout, self.view, number)
-        role.core.load(codec.entries(self.states[number]))
-        role.core.resume(saved)
+        _, core, own = self.roles[number].save()
+        self.roles[number] = role = ShardRole(self.context, number)
+        role.load(codec.entries(self.states[number]))
+        role.resume(*codec.unpack(codec.pack(core, own)))
 
 
 def final_sets(notifications):
