@@ -1,18 +1,19 @@
 """Messages to events, and back."""
 
 import struct
+from collections.abc import Iterable
 from contextlib import suppress
-from copy import copy
 from dataclasses import replace
 from functools import partial
-from typing import Annotated, Literal
+from hashlib import blake2b
+from typing import Annotated, Literal, NamedTuple
 
 import msgpack
 import msgspec
 from msgspec import Meta, Raw
 
 from connectors.messages.envelopes import MSGPACK_MAP, Record, check_size, parse, unwrap
-from connectors.messages.event import DEFAULT_POOL, MAX_NAME_BYTES, BadEvent, Event, Fields
+from connectors.messages.event import DEFAULT_POOL, MAX_NAME_BYTES, BadEvent, Cause, Event, Fields
 from connectors.messages.framing import KEY_HEADER, VALUE_HEADER, Headers, SchemaId, Schemas, split
 from connectors.messages.records import fold, named, parts_of, to_event
 from connectors.messages.times import SECONDS_BELOW
@@ -48,6 +49,16 @@ class _Plain(msgspec.Struct, forbid_unknown_fields=True, gc=False):
 _read_plain = msgspec.msgpack.Decoder(_Plain).decode
 
 
+class Delete(NamedTuple):
+    """A delete from Debezium, which the tombstone that follows it repeats. A shard stores it."""
+
+    key: bytes  # a digest of the message's
+    id: str = ""
+    ts: float | None = None
+    cause: Cause | None = None  # with the next, if it was refused
+    error: str = ""
+
+
 class Decoder:
     """Reads every message form. The project's own is read whatever `fields` names, so that one
     set of options serves both the producer of a file and the worker."""
@@ -57,8 +68,16 @@ class Decoder:
         self._bytes = 4 * (fields.dimension or 0)
         plain = self._usual == Fields(dimension=fields.dimension, key_type=fields.key_type)
         self._small = _SMALL_BYTES if plain else 0
-        self._deletes: dict[bytes, Event | BadEvent] = {}  # by key
+        self._deletes: dict[bytes, Delete] = {}  # by key
         self.schemas: Schemas | None = None  # with a registry: at least those of `schema_ids`
+
+    def deletes(self) -> list[Delete]:
+        """Those that no tombstone has followed yet, oldest first."""
+        return list(self._deletes.values())
+
+    def expect_tombstones(self, deletes: Iterable[Delete]) -> None:
+        """Goes on from the `deletes` of another decoder."""
+        self._deletes = {delete.key: delete for delete in deletes}
 
     def schema_ids(
         self, value: bytes | None, key: bytes | None, headers: Headers
@@ -109,11 +128,11 @@ class Decoder:
         self, value: bytes | None, key: bytes | None, ts: float | None, headers: Headers = ()
     ) -> Event:
         # Debezium follows a delete with a tombstone, whose key need not be the item's id.
-        delete = self._deletes.pop(key, None) if key else None
+        delete = self._deletes.pop(_digest(key), None) if key and self._deletes else None
         if delete and value is None:
-            if isinstance(delete, BadEvent):
-                raise delete
-            return copy(delete)
+            if delete.cause:
+                raise BadEvent(delete.cause, delete.error)
+            return Event("remove", delete.id, ts=delete.ts, stamped=True)
         record, fields = self._open(value, key, ts, headers)
         if self.schemas is not None and key and not fields.key_type:
             framed = split(key, headers, KEY_HEADER)
@@ -122,11 +141,13 @@ class Decoder:
             return to_event(record, fields)
         if len(self._deletes) >= _DELETES:
             del self._deletes[next(iter(self._deletes))]
+        digest = _digest(key)
         try:
-            self._deletes[key] = event = to_event(record, fields)
+            event = to_event(record, fields)
         except BadEvent as error:
-            self._deletes[key] = BadEvent(error.cause, str(error))
+            self._deletes[digest] = Delete(digest, cause=error.cause, error=str(error))
             raise
+        self._deletes[digest] = Delete(digest, event.id, event.ts)
         return event
 
     def _open(
@@ -147,6 +168,10 @@ class Decoder:
             inside = any(map(_in_data, self._fields.vector or ())) and "vector" not in message
             return unwrap(message, key, ts), self._fields if inside else self._usual
         return unwrap(message, key, ts), self._fields
+
+
+def _digest(key: bytes) -> bytes:
+    return blake2b(key, digest_size=16).digest()
 
 
 def _for_own_form(fields: Fields) -> Fields | None:

@@ -17,7 +17,7 @@ class Checkpoint(NamedTuple):
     core: Values  # a `ShardCheckpoint` or a `MergerCheckpoint`
     ids: Mapping[str, str] | None = None  # of the topics that the offsets belong to
     read_all: float | None = None  # the real time at which no record was left to read
-    own: Values | None = None  # a merger's `Repeated`
+    own: Values | None = None  # a merger's `Repeated`, or a shard's decoder's `Delete`s
 
 
 class Repeated(NamedTuple):

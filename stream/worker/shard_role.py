@@ -10,7 +10,7 @@ from operator import attrgetter
 import structlog
 
 from connectors.kafka import Incoming, Partition
-from connectors.messages.decode import Decoder
+from connectors.messages.decode import Decoder, Delete
 from connectors.messages.event import BadEvent, Event
 from connectors.messages.framing import SchemaId
 from connectors.messages.times import unit_notice
@@ -30,6 +30,8 @@ from stream.worker.schemas import fetch_schemas
 
 MAX_KEY_BYTES = 16_384
 _BACKLOG = 2000  # offsets, from which on selections give way to reading
+# In a checkpoint. A tombstone comes right after its delete, so more wait only if none ever comes.
+_DELETES = 100
 _DAY = 86400.0
 
 log = structlog.get_logger()
@@ -61,6 +63,7 @@ class ShardRole(Role):
 
     def resume(self, core: codec.Values, own: codec.Values | None) -> None:
         self._core.resume(core)
+        self._decoder.expect_tombstones(Delete(*fields) for fields in own or ())
 
     async def prepare(self, batches: Batches) -> None:
         assert self._settings.registry
@@ -90,7 +93,8 @@ class ShardRole(Role):
         return output
 
     def save(self) -> Saved:
-        return Saved(self._core.journal, self._core.checkpoint(), None)
+        deletes = tuple(self._decoder.deletes()[-_DELETES:])
+        return Saved(self._core.journal, self._core.checkpoint(), deletes or None)
 
     def status(self) -> Status:
         sizes = {"items": len(self._core), "nodes": self._core.nodes}

@@ -12,6 +12,7 @@ from benchmarks.harness.brokers import BRIEF, Broker
 from benchmarks.harness.deployment import Deployment, add, remove
 from benchmarks.harness.processes import free_port, until
 from tests.chaos.checker import stored_items
+from tests.connectors.forms import change, dump
 
 POINTS = np.random.default_rng(0).normal(size=(3000, 4))
 
@@ -264,3 +265,19 @@ def test_popular_with_its_rules_and_cooldown_goes_on_after_a_crash(group):
     assert len(group.members() - before) == 1
     last = [note for note in group.notifications() if note["added"]][-1]
     assert (last["removed"], last["fresh"]) == ([gone], [])
+
+
+@pytest.mark.parametrize("id", ["a", None])
+def test_a_restart_between_a_delete_and_its_tombstone_removes_no_other_item(group, id):
+    key = b'{"pk": 7}'
+    group.create(2)
+    group.send([add("a", [0]), add("7", [1])])
+    worker = group.worker()
+    group.settle()
+    group.send([(key, dump(change("d", {"pk": 7, "id": id}, None)))])
+    left = group.members()
+    assert left == {"a", "7"} - {id}
+    worker.kill()
+    group.worker().ready()
+    group.send([(key, None)])
+    assert group.members() == left
