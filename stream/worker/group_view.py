@@ -23,7 +23,14 @@ class Progress(NamedTuple):
 
     at: float  # the real time
     notes: list[str]  # what the shards have committed beside their offsets
-    caught_up: bool  # they had committed all the input that there was
+    read_to: float  # they had committed all input from before this real time, wherever it belonged
+
+
+class Look(NamedTuple):
+    """Where some partitions ended at one moment."""
+
+    at: float
+    ends: Offsets
 
 
 class Published(NamedTuple):
@@ -51,10 +58,11 @@ class GroupView:
         self.answered = self.listed = -math.inf  # when the broker last did; and listed this worker
         self.inputs: list[Partition] = []
         self.ends: Offsets = {}
-        self.progress = Progress(0.0, [], False)
+        self.progress = Progress(0.0, [], -math.inf)
+        self._passed = self._aim = Look(-math.inf, {})
         # A round ends when the group has committed every record that there was at its start.
         self.rounds = 0
-        self._round: tuple[float, Offsets] = (-math.inf, {})
+        self._round = Look(-math.inf, {})
 
     async def run(self, checkpoints: Callable[[], Offsets]) -> None:
         """`checkpoints` gives the offsets that this worker's tasks have committed."""
@@ -102,7 +110,18 @@ class GroupView:
 
         forwards = self._queues[: layout.shards]
         notes = [committed[at][1] for at in forwards if at in committed]
-        self.progress = Progress(asked, notes, passed({at: ends[at] for at in inputs + forwards}))
-        if self.answered > self._round[0] + _ROUND and passed(self._round[1]):
+        look = Look(asked, {at: ends[at] for at in inputs + forwards})
+        read_to = self.progress.read_to
+        if passed(look.ends):
+            read_to = asked
+            self._passed = self._aim = look
+        elif passed(self._aim.ends):
+            # While messages keep coming, the group only ever passes earlier looks. What it
+            # forwarded on its way to one lies before the ends of the next.
+            read_to = self._passed.at
+            self._passed = self._aim
+            self._aim = look
+        self.progress = Progress(asked, notes, read_to)
+        if self.answered > self._round.at + _ROUND and passed(self._round.ends):
             self.rounds += 1
-            self._round = self.answered, ends
+            self._round = Look(self.answered, ends)

@@ -11,6 +11,8 @@ from ict.engine import Options
 if TYPE_CHECKING:
     from connectors.registry import Registry
 
+_SLACK = 2.0  # seconds
+
 
 @dataclass(frozen=True, slots=True)
 class Settings:
@@ -26,6 +28,11 @@ class Settings:
     session_timeout: float
     skip_lost_input: bool
     registry: "Registry | None" = None
+
+    @property
+    def usual_wait(self) -> float:
+        """Seconds. What waits for longer has met a stop or a backlog."""
+        return self.refresh + _SLACK
 
     def own(self, name: str) -> str:
         """The name of one of the group's topics or transactional ids."""

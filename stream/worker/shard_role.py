@@ -49,6 +49,7 @@ class ShardRole(Role):
         self._decoder = Decoder(settings.fields)
         self._forward = Partition(settings.own("forward"), number)
         self._origin = ""
+        self._read_all = 0.0  # the real time of the last step that left no input waiting
         self._unused = settings.options.caps and UnusedCaps(settings.options.caps)
         self._rounds: deque[tuple[int, int]] = deque(maxlen=4)  # each with its first block
         # Half a merger's pause, so that a change seldom waits for two refreshes.
@@ -76,13 +77,13 @@ class ShardRole(Role):
         progress = self._view.progress
         real = time.time()
         if clock:
-            stamps = [messages[0].timestamp / 1000 for messages in batches.values()]
-            clock.begin(real, progress.notes, min(stamps, default=None))
+            clock.begin(real, progress.notes, progress.at)
         for source, messages in self._by_source(batches):
             self._take(source, messages, output)
+        if not lag.waiting:
+            self._read_all = real
         if clock:
-            if not lag.waiting:
-                self._retime(clock.follow(progress.at if progress.caught_up else None))
+            self._retime(clock.follow(progress.read_to, lag.waiting))
             self._core.expire(clock.now)
         if not clock or clock.decided:
             strays = [(Incoming(*fields), error) for fields, error in self._core.strays()]
@@ -139,9 +140,16 @@ class ShardRole(Role):
         self._origin = origin
         refused = self._core.apply(events, origin, messages.__getitem__)
         self._refuse([(messages[at], error) for at, error in refused.items()], output)
-        if self._core.clock:
+        if clock := self._core.clock:
             seen = sightings(events, refused, (message.timestamp for message in messages))
-            self._retime(self._core.clock.observe(seen, origin))
+            if seen and (waited := self._waited(seen[0][0])):
+                clock.discount(waited)
+            self._retime(clock.observe(seen, origin))
+
+    def _waited(self, timestamp: float) -> float:
+        """The seconds that a message has waited, if more than usual. Its timestamp may be older."""
+        seconds = time.time() - max(timestamp / 1000, self._read_all)
+        return seconds if seconds > self._settings.usual_wait else 0.0
 
     def _summarise(self, real: float, output: Output) -> None:
         clock = self._core.clock

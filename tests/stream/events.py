@@ -70,7 +70,7 @@ class Stored:
     def step(self, events=(), origin="items:0"):
         for shard in self.shards:
             if shard.clock:
-                shard.clock.begin(2e9, [], None)
+                shard.clock.begin(2e9, [], 2e9)
         homes = partitions_of([event.id for event in events], len(self.shards))
         for number, shard in enumerate(self.shards):
             own = [event for event, home in zip(events, homes, strict=True) if home == number]
@@ -80,7 +80,7 @@ class Stored:
         notes = [shard.clock.note() for shard in self.shards if shard.clock]
         for shard in self.shards:
             if shard.clock:  # the group has caught up, and the real time stands still
-                shard.clock.begin(2e9, notes, None)
+                shard.clock.begin(2e9, notes, 2e9)
                 shard.retime(shard.clock.follow(2e9))
                 shard.expire(shard.clock.now)
             shard.strays()

@@ -4,6 +4,7 @@ Many seeds run the worker's roles under a made-up schedule, and a few run real w
 """
 
 import json
+import math
 import random
 import time
 from collections import defaultdict
@@ -62,14 +63,19 @@ def placed(draw, log, partitions, keyed):
     return homes if keyed else [draw.randrange(partitions) for _ in log]
 
 
+def first_sent(message):
+    forwarded = message.topic == "g.forward"
+    return (Incoming(*codec.unpack(message.value)) if forwarded else message).timestamp
+
+
 class Group:
     """Shard roles with lists for topics."""
 
     def __init__(self, chosen, shards, partitions):
-        self.merger = Merger(chosen)
+        self.merger, self.looks = Merger(chosen), [-math.inf]
         inputs = [Partition("in", number) for number in range(partitions)]
         self.view = SimpleNamespace(inputs=inputs, rounds=0, dead_letters=Topic("", 1, 1))
-        self.view.progress = Progress(0.0, [], False)
+        self.view.progress = Progress(0.0, [], -math.inf)
         self.topics, self.read, self.notes = defaultdict(list), defaultdict(int), {}
         self.context = Context(worker_settings(chosen), Layout(shards, 1, {}, {}, 0), self.view, "")
         self.roles = [ShardRole(self.context, at) for at in range(shards)]
@@ -100,8 +106,12 @@ class Group:
             self.notes[number] = role.status().note
 
     def look(self):
-        caught_up = not any(map(self.waiting, self.roles))
-        self.view.progress = Progress(time.time(), [*self.notes.values()], caught_up)
+        """The group has read as far as the last look before the oldest message that waits."""
+        unread = (self.topics[at][self.read[at] :] for role in self.roles for at in role.inputs())
+        sent = [first_sent(message) for messages in unread for message in messages]
+        self.looks.append(time.time())
+        read_to = max(at for at in self.looks if 1000 * at < min(sent, default=math.inf))
+        self.view.progress = Progress(time.time(), [*self.notes.values()], read_to)
 
     def restart(self, number):
         _, core, own = self.roles[number].save()
@@ -147,6 +157,23 @@ def test_roles_under_any_schedule(seed, monkeypatch):
     for pool in POOLS:
         times = [note.ts for note in group.published if note.pool == pool]
         assert times == sorted(times)
+
+
+def test_events_that_are_refused_at_the_limit_on_pools_let_the_old_pools_expire(monkeypatch):
+    draw, real = random.Random(0), [NOW]
+    monkeypatch.setattr(time, "time", lambda: real[0])
+    monkeypatch.setattr("stream.core.shard.MAX_POOLS", 2)
+    group = Group(options(window="5s"), 1, 1)
+    for serial in range(200):
+        event = add(serial, [serial], ts=real[0], pool=f"p{serial}")
+        group.send(Partition("in", 0), None, msgpack.packb(event))
+        if not serial % 20:
+            group.look()  # which always finds a message waiting
+        group.step(0, draw)
+        real[0] += 0.05
+    first, second, *later = [note for note in group.published if note.items]
+    assert (first.pool, second.pool) == ("p0", "p1")
+    assert later and later[0].ts >= NOW + 5
 
 
 @pytest.mark.parametrize(("seed", "keyed"), [(1, True), (2, False)])

@@ -2,9 +2,15 @@
 
 import time
 from datetime import datetime
+from itertools import cycle, product
+from threading import Event, Thread
+
+import msgpack
+import pytest
+from confluent_kafka import Producer
 
 from benchmarks.harness.deployment import add, remove
-from benchmarks.harness.processes import ict, until
+from benchmarks.harness.processes import QUIET, ict, until
 
 HOUR = 3600
 
@@ -37,6 +43,38 @@ def test_items_expire_when_every_producer_runs_ten_minutes_fast(group):
     assert 4 < emptied_at(group) - (fast - 600) < 15
 
 
+@pytest.mark.parametrize(("age", "refresh"), [(0, 0.1), (HOUR, 0.1), (0, 4.5)])
+def test_messages_that_do_not_move_the_clock_do_not_stop_it(group, age, refresh):
+    """`age` is that of their timestamps. They go to both partitions, so some are forwarded."""
+    group.create(2)
+    group.worker("--window", "5s", "--refresh", refresh).ready()
+    born = time.time()
+    group.send([*(add(id, [id], ts=born) for id in range(3)), remove("gone", ts=born)])
+    events = [
+        {"op": "update", "id": "nobody", "ts": born + 1},  # refused
+        {"op": "pin", "id": "nobody"},
+        add("gone", [9], ts=born - HOUR),  # outdated, or late
+    ]
+    values = [None, b"garbage", *map(msgpack.packb, events)]
+    producer = Producer({"bootstrap.servers": group.address} | QUIET)
+
+    done = Event()
+
+    def trickle():
+        for value, partition in cycle(product(values, range(2))):
+            stamp = int(1000 * (time.time() - age))
+            producer.produce(group.topic, value, "nobody", partition, timestamp=stamp)
+            if done.wait(0.02):
+                return
+
+    Thread(target=trickle).start()
+    try:
+        until(lambda: any(not note["items"] for note in group.notifications()), "the empty set", 40)
+    finally:
+        done.set()
+    assert seconds(group.notifications()[-1]) >= born + 4.99
+
+
 def test_neither_a_restart_nor_a_reset_of_offsets_moves_an_expiry(group):
     group.create(2)
     worker = group.worker("--window", "14s").ready()
@@ -62,6 +100,19 @@ def test_a_stop_with_input_waiting_does_not_count(group):
     group.worker("--window", "6s")
     emptied_at(group)
     assert group.notifications()[-2]["items"] == [{"id": "old", "data": "kept"}]
+
+
+def test_a_stop_does_not_count_though_the_input_that_waited_is_no_later(group):
+    group.create(1)
+    worker = group.worker("--window", "6s").ready()
+    group.send([add("old", [1], ts=1000)])
+    group.settle()
+    worker.stop()
+    group.send([add("as old", [2], ts=1000)])
+    time.sleep(6)
+    group.worker("--window", "6s").ready()
+    started = time.time()
+    assert emptied_at(group) > started + 2.5
 
 
 def test_under_lag_no_set_spans_more_than_the_window_and_ts_never_falls(group):
