@@ -17,6 +17,7 @@ from stream.state.codec import Entry, Values
 from stream.state.worker import Repeated
 from stream.worker import metrics
 from stream.worker.context import Context
+from stream.worker.old_news import OldNews
 from stream.worker.role import Batches, Lag, Output, Pace, Role, Saved, Status, read_own
 
 _BACKLOG = 50  # offsets, each of many summaries
@@ -40,6 +41,7 @@ class MergerRole(Role):
         self._refreshed = -math.inf
         self._repeated: Repeated | None = None
         self._due_since: deque[float] = deque()  # for each due pool; they are served in this order
+        self._old_news = OldNews(settings)
         self.pace = Pace(_BACKLOG, settings.refresh, settings.refresh)
 
     def inputs(self) -> list[Partition]:
@@ -63,6 +65,8 @@ class MergerRole(Role):
                     self._core.apply(one)
         self._repeat_if_needed()
         self._count_due()
+        if self._due_since:
+            self._old_news.waited(time.monotonic() - self._due_since[0])
         notes = self._refresh(lag.worker_behind)
         self._count_due()
         while self._core.notices:
@@ -75,13 +79,14 @@ class MergerRole(Role):
             record = note.pool.encode(), value, headers
             output[Partition(self._settings.notifications, home)].append(record)
             metrics.NOTIFICATIONS.labels(note.reason).inc()
+            metrics.FRESH.inc(len(note.fresh or ()))
         return output
 
     def save(self) -> Saved:
         return Saved(self._core.journal, self._core.checkpoint(), self._repeated)
 
     def status(self) -> Status:
-        sizes = {"pools": len(self._core.pools)}
+        sizes = {"pools": len(self._core.pools), "due": len(self._due_since)}
         return Status(sizes, due_since=self._due_since[0] if self._due_since else None)
 
     def close(self) -> None:

@@ -12,6 +12,7 @@ _SECONDS = (0.001, 0.005, 0.02, 0.05, 0.1, 0.25, 1, 5, 30)
 EVENTS = Counter("ict_events", "Events, by what became of them", ["outcome"])
 DEAD_LETTERS = Counter("ict_dead_letters", "Refused messages", ["cause"])
 NOTIFICATIONS = Counter("ict_notifications", "Notifications", ["reason"])
+FRESH = Counter("ict_fresh", "New members that were worth a push")
 RETRIES = Counter("ict_retries", "Fresh starts after an error from Kafka")
 BATCH_SECONDS = Histogram("ict_batch_seconds", "Work on one batch", ["role"], buckets=_SECONDS)
 COMMIT_SECONDS = Histogram("ict_commit_seconds", "One transaction", ["role"], buckets=_SECONDS)
@@ -20,7 +21,9 @@ SIZES = {
     "items": Gauge("ict_items", "Live items in this worker's shards"),
     "nodes": Gauge("ict_nodes", "Nodes in this worker's shards"),
     "pools": Gauge("ict_pools", "Pools that this worker merges"),
+    "due": Gauge("ict_due_pools", "Pools that wait for a selection"),
 }
+DUE_SECONDS = Gauge("ict_due_seconds", "How long the first of the due pools has waited")
 TASKS = Gauge("ict_tasks", "This worker's shards and mergers", ["state"])
 RESTORE_LEFT = Gauge("ict_restore_remaining", "Offsets of the state topics still to be read")
 

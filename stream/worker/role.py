@@ -7,6 +7,7 @@ any failure it calls `close` and makes a new role, so a role never has to undo a
 `load`, `resume` and `step` run on other threads than the event loop, one call at a time.
 """
 
+import time
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from typing import NamedTuple, Protocol, TypeVar
@@ -32,6 +33,11 @@ class Pace(NamedTuple):
 class Lag(NamedTuple):
     waiting: bool  # the role has more input after these batches
     worker_behind: bool  # some task of this worker is behind, so work that can wait should
+    read_all: float  # the real time, before these batches, at which no input was left; or 0
+
+    def waited(self, timestamp: float) -> float:
+        """The seconds that a message has waited. Its producer may have dated it back."""
+        return time.time() - max(timestamp / 1000, self.read_all)
 
 
 class Saved(NamedTuple):

@@ -127,6 +127,9 @@ class Worker:
             metrics.LAG.labels(topic).set(lag[topic])
         for name, gauge in metrics.SIZES.items():
             gauge.set(sum(task.status.sizes.get(name, 0) for task in tasks))
+        now = time.monotonic()
+        oldest = min((task.status.due_since or now for task in tasks), default=now)
+        metrics.DUE_SECONDS.set(now - oldest)
         metrics.TASKS.labels("running").set(sum(task.running for task in tasks))
         metrics.TASKS.labels("restoring").set(sum(not task.running for task in tasks))
         metrics.RESTORE_LEFT.set(sum(task.restore_left for task in tasks))

@@ -25,6 +25,7 @@ from stream.state.worker import MessageRecord
 from stream.worker import metrics
 from stream.worker.context import Context
 from stream.worker.dead_letters import dead_letters
+from stream.worker.old_news import OldNews
 from stream.worker.role import Batches, Lag, Output, Pace, Role, Saved, Status, read_own
 from stream.worker.schemas import fetch_schemas
 
@@ -48,8 +49,8 @@ class ShardRole(Role):
         self._core = Shard(settings.options, number, self._shards)
         self._decoder = Decoder(settings.fields)
         self._forward = Partition(settings.own("forward"), number)
+        self._old_news = OldNews(settings)
         self._origin = ""
-        self._read_all = 0.0  # the real time of the last step that left no input waiting
         self._unused = settings.options.caps and UnusedCaps(settings.options.caps)
         self._rounds: deque[tuple[int, int]] = deque(maxlen=4)  # each with its first block
         # Half a merger's pause, so that a change seldom waits for two refreshes.
@@ -79,9 +80,7 @@ class ShardRole(Role):
         if clock:
             clock.begin(real, progress.notes, progress.at)
         for source, messages in self._by_source(batches):
-            self._take(source, messages, output)
-        if not lag.waiting:
-            self._read_all = real
+            self._take(source, messages, lag, output)
         if clock:
             self._retime(clock.follow(progress.read_to, lag.waiting))
             self._core.expire(clock.now)
@@ -122,7 +121,7 @@ class ShardRole(Role):
             for id in self._decoder.schema_ids(one.value, one.key, one.headers)
         }
 
-    def _take(self, source: Partition, messages: list[Incoming], output: Output) -> None:
+    def _take(self, source: Partition, messages: list[Incoming], lag: Lag, output: Output) -> None:
         events, messages = self._decoded(messages, output)
         if not self._origin:
             self._warn_of_guesses(events, messages)
@@ -140,16 +139,13 @@ class ShardRole(Role):
         self._origin = origin
         refused = self._core.apply(events, origin, messages.__getitem__)
         self._refuse([(messages[at], error) for at, error in refused.items()], output)
+        if messages:
+            self._old_news.waited(lag.waited(messages[0].timestamp))
         if clock := self._core.clock:
             seen = sightings(events, refused, (message.timestamp for message in messages))
-            if seen and (waited := self._waited(seen[0][0])):
+            if seen and (waited := lag.waited(seen[0][0])) > self._settings.usual_wait:
                 clock.discount(waited)
             self._retime(clock.observe(seen, origin))
-
-    def _waited(self, timestamp: float) -> float:
-        """The seconds that a message has waited, if more than usual. Its timestamp may be older."""
-        seconds = time.time() - max(timestamp / 1000, self._read_all)
-        return seconds if seconds > self._settings.usual_wait else 0.0
 
     def _summarise(self, real: float, output: Output) -> None:
         clock = self._core.clock

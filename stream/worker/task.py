@@ -144,6 +144,8 @@ class Task:
                 text = f"{at} was last read to its end {away:.0f} s ago, and compaction may have "
                 text += "dropped tombstones since; a new --group would read it whole"
                 log.error("removes may be lost", error=text)
+        if offsets == ends:
+            self._read_all = time.time()
         self._ids = self._ids | {at.topic: layout.ids[at.topic] for at in inputs}
         reader.seek(offsets)
 
@@ -238,9 +240,10 @@ class Task:
             behind.add(self)
         ends = self._context.view.ends
         waiting = any(offset < ends.get(at, 0) for at, offset in reader.positions.items())
+        lag = Lag(waiting, bool(behind), self._read_all or 0.0)
         if not waiting:
             self._read_all = time.time()
-        return Lag(waiting, bool(behind))
+        return lag
 
     def _step(self, role: Role, batches: Batches, lag: Lag, force: bool) -> tuple[Output, Status]:
         """With `force` there is a checkpoint to commit, even if nothing else has changed."""

@@ -63,6 +63,37 @@ def test_metrics_count_what_happened_with_few_labels(group):
         pass  # it listens on one address, not on all
 
 
+def test_due_sets_show_while_the_lag_reads_0(group):
+    group.create(1)
+    group.send(add(at, [at % 89, at % 97], pool=f"p{at % 8000}") for at in range(24_000))
+    worker = group.worker("--refresh", 1)
+    until(
+        lambda: worker.metric("ict_due_pools") and worker.metric("ict_due_seconds") > 1, "due sets"
+    )
+    group.settle()
+    until(lambda: not worker.metric("ict_due_pools") + worker.metric("ict_due_seconds"), "rest")
+    assert len({record.key() for record in group.records(group.sets)}) == 8000
+
+
+def test_fresh_members_are_counted_and_skipped_news_is_logged(group):
+    options = "--window", 1, "--cooldown", "1h", "--min-distance", 1
+    group.create(1)
+    worker = group.worker(*options).ready()
+    for id, place in [("storm", 0), ("vote", 5), ("storm again", 0.1)]:
+        group.send([add(id, [place])], timestamp=1000)  # old, but it has not waited
+        assert group.members() == {id}
+    assert worker.metric("ict_fresh_total") == 2
+    assert not worker.logged("old news is skipped")
+    worker.stop()
+    group.send([add("missed", [10]), add("latest", [15])])
+    time.sleep(2.5)
+    worker = group.worker(*options)
+    assert group.members() == {"latest"}
+    assert worker.metric("ict_fresh_total") == 1
+    (line,) = worker.logged("old news is skipped")
+    assert 2.5 <= line["seconds"] < 60
+
+
 def test_ready_is_false_while_restoring_and_soon_after_losing_the_broker(tmp_path):
     with (
         Broker(tmp_path / "kafka", **BRIEF) as broker,

@@ -94,7 +94,7 @@ class Group:
             if batch := self.topics[at][self.read[at] :][: draw.choice([0, 1, 7, 200])]:
                 batches[at] = batch
                 self.read[at] += len(batch)
-        for at, records in role.step(batches, Lag(self.waiting(role), False)).items():
+        for at, records in role.step(batches, Lag(self.waiting(role), False, 0.0)).items():
             for key, value, _ in records:
                 self.send(at, key, value)
                 if at.topic == "g.summary":

@@ -49,11 +49,12 @@ def test_messages_that_do_not_move_the_clock_do_not_stop_it(group, age, refresh)
     group.create(2)
     group.worker("--window", "5s", "--refresh", refresh).ready()
     born = time.time()
-    group.send([*(add(id, [id], ts=born) for id in range(3)), remove("gone", ts=born)])
+    group.send([*(add(id, [id], ts=born) for id in range(20)), remove("gone", ts=born)])
+    until(group.notifications, "the first set")
     events = [
-        {"op": "update", "id": "nobody", "ts": born + 1},  # refused
+        {"op": "update", "id": "nobody", "ts": born},  # refused
         {"op": "pin", "id": "nobody"},
-        add("gone", [9], ts=born - HOUR),  # outdated, or late
+        add("gone", [9], ts=born - 1),  # outdated, or late
     ]
     values = [None, b"garbage", *map(msgpack.packb, events)]
     producer = Producer({"bootstrap.servers": group.address} | QUIET)
