@@ -14,7 +14,16 @@ from benchmarks.section import start
 SECTIONS = (
     *("machine", "windows", "optima", "relevance", "startup", "small_pools", "scale", "steps"),
     *("faiss_filter", "gmm", "large_k", "merger", "two_workers", "worker", "latency", "pools"),
-    *("scale_out", "replay_pools", "gone_pools", "serve", "stories", "popular_cost", "caps"),
+    *(
+        "scale_out",
+        "replay_pools",
+        "gone_pools",
+        "serve",
+        "stories",
+        "popular_cost",
+        "caps",
+        "stalls",
+    ),
 )
 PAGE = Path(__file__).parent.parent / "docs" / "performance.md"
 

@@ -13,7 +13,7 @@ from ict.options import Cap, Options, whole
 from ict.selection.bound import upper_bound
 from ict.selection.caps import UnusedCaps, group_names
 from ict.selection.gmm import farthest_first
-from ict.selection.popular import Items, Popular
+from ict.selection.popular import Items, Popular, check_memory
 from ict.selection.rules import Rules, admitted, conflict, filled, first_picks, impose
 from ict.selection.table import new_table
 from ict.selection.whole_matrix import best_set, spread_of
@@ -68,6 +68,8 @@ def select(
     if not len(points):
         empty = Selection([], None, None, None, [], [])
         return replace(empty, similar=[], radius=0.0) if method == "popular" else empty
+    if method == "popular":
+        check_memory(int(k), len(points))
     with undone_on_error(options.metric):
         first = _first(options.metric, points, start, int(seed))
         return _select(options, points, method, first, codes, pins)

@@ -88,7 +88,7 @@ def _extent(rings: _Rings, radius: float) -> float:
 
 
 @inner_kernel
-def _distinct_from(cover: Coverage, extent: float) -> float:
+def distinct_from(cover: Coverage, extent: float) -> float:
     """How far from all members an item must be, to deserve a seat more than a kind's second."""
     return max(_MOAT * extent, cover.radius)
 
@@ -131,7 +131,7 @@ def survey(cover: Coverage, rules: Rules, members: Ints, outliers: Ints) -> Kind
             if column >= 0:
                 _sort_in(cover, rules, column, outliers[:count], rings)
                 extents[column] = _extent(rings, cover.radius)
-                enough = min(enough, _distinct_from(cover, extents[column]))
+                enough = min(enough, distinct_from(cover, extents[column]))
         outsider = _outsider(rules, members, -1, outliers, enough)
         farthest = widest = _gap(rules, members, outsider, 0.0) if outsider >= 0 else 0.0
         for column in cover.seats:
@@ -158,16 +158,6 @@ def _shared_extent(cover: Coverage, kinds: Kinds, members: Ints, seat: int, colu
     return least
 
 
-@inner_kernel
-def crowds(cover: Coverage, kinds: Kinds, members: Ints, seat: int, column: int) -> bool:
-    """Whether a swap would give a kind a second member, and leave a distinct item with none."""
-    leaving = cover.seats[seat]
-    if leaving < 0 or not (kinds.farthest or kinds.gaps[leaving]):
-        return False
-    extent = _shared_extent(cover, kinds, members, seat, column)
-    return bool(max(kinds.farthest, kinds.gaps[leaving]) > _distinct_from(cover, extent))
-
-
 @kernel
 def thin_out(
     cover: Coverage, rules: Rules, kinds: Kinds, members: Ints, order: Ints, outliers: Ints
@@ -180,7 +170,7 @@ def thin_out(
     farthest = kinds.farthest
     for seat in order:
         column = cover.seats[seat]
-        needed = _distinct_from(cover, _shared_extent(cover, kinds, members, seat, column))
+        needed = distinct_from(cover, _shared_extent(cover, kinds, members, seat, column))
         if cover.columns[column].hold != PINNED and farthest > needed:
             slot = _outsider(rules, members, seat, outliers, needed)
             if slot >= 0:

@@ -12,10 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ict.selection import coverage
-from ict.selection.coverage import NEW, PINNED, Coverage, take_seat
-from ict.selection.kinds import Kinds, crowds, survey, thin_out
-from ict.selection.rules import Rules, admitted, fits
-from ict.space.arrays import NO_SLOTS, Floats, Ints, Matrix
+from ict.selection.coverage import PINNED, Coverage, take_seat
+from ict.selection.kinds import survey, thin_out
+from ict.selection.rules import Rules, admitted
+from ict.selection.swaps import climb, settle, total_worth
+from ict.space.arrays import NO_SLOTS, Floats, Ints, machine_memory
 from ict.space.compiler import kernel, unchecked
 
 _REACH = 0.8  # the radius squared, over the mean squared distance between two items
@@ -24,7 +25,6 @@ _RESIZE = 0.1  # and likewise the pool's size, which sets the share of it that i
 _CACHED, _WAVE = 512, 8  # beyond so many items, challengers are admitted so many at a time
 _HURDLE = 1 / 3  # what a swap must gain, over what the mean member adds to the set
 _ROUNDS = 8  # of looking at the members' kinds, and swapping
-_VACANCY = 2.0**50  # outweighs any swap
 _RESERVE = 0.1  # of the worth that relevance may give up: kept, so that the set can stay a while
 
 
@@ -49,6 +49,19 @@ def sample_size(k: int, size: int) -> int:
     """
     most = max(challengers(k), min(max(2048, 128 * k), 2**24 // challengers(k)))
     return max(most * size // (most + size), challengers(k), _CACHED)
+
+
+def check_memory(k: int, size: int) -> None:
+    """Refuses tables that cannot fit. The system would grant them, and later end the process."""
+    seats = min(k, size)
+    rows = min(sample_size(k, size), size)
+    columns = min(challengers(k), size)
+    needed = columns * (4 * rows + 8 * seats)  # a coverage's `apart` and `gains`
+    if needed > (present := machine_memory()):
+        raise MemoryError(
+            f"k is too large: popular needs {needed / 1e9:,.0f} GB to pick {seats:,} of {size:,} "
+            f"items, and this machine has {present / 1e9:,.0f} GB; choose a smaller k"
+        )
 
 
 class Popular:
@@ -85,7 +98,7 @@ class Popular:
                 pinned = members[:pins]
                 held = np.concatenate([pinned, np.setdiff1d(slots[slots >= 0], pinned)])
                 cover = self._follow(rules, items, np.concatenate([held, wanted]), len(held), pins)
-            elif not unchecked(_settle)(cover, rules, kinds, 0.0 if self._static else _HURDLE):
+            elif not unchecked(settle)(cover, rules, kinds, 0.0 if self._static else _HURDLE):
                 break
         return unchecked(coverage.members_of)(cover, self._places, items.size)
 
@@ -99,8 +112,10 @@ class Popular:
         plain = self._cover
         assert plain
         slots, scored = _members(plain), scores[plain.columns["slot"]]
-        floor = (1 - relevance) * _total(plain)
-        reserve = _RESERVE * min(floor, relevance * _total(plain))
+        worth = unchecked(total_worth)(plain)
+        floor = (1 - relevance) * worth
+        reserve = _RESERVE * min(floor, relevance * worth)
+        tiny = 1e-9 * float(np.ptp(scored[plain.columns["age"] >= 0])) or 1.0
         pinned = slots[(slots >= 0) & (plain.columns["hold"][plain.seats] == PINNED)]
         held = coverage.members_of(plain, self._places, size)[0]  # the seats are in no set order
         start = admitted(rules, pinned, np.concatenate([members, held]), len(held))
@@ -109,8 +124,9 @@ class Popular:
         if len(entering) == np.count_nonzero(leaving):
             for seat, slot in zip(np.flatnonzero(leaving).tolist(), entering, strict=True):
                 take_seat(cover, seat, self._places[1, slot])
-        if not _climb(cover, rules, scored, floor, reserve):
-            _climb(cover := coverage.branch(plain), rules, scored, floor, reserve)
+        if not climb(cover, rules, scored, floor, reserve, tiny):
+            cover = coverage.branch(plain)
+            climb(cover, rules, scored, floor, reserve, tiny)
         totals = [np.sort(scored[one.seats[one.seats >= 0]]).sum() for one in (cover, plain)]
         cover = cover if totals[0] > totals[1] else plain
         return coverage.members_of(cover, self._places, size)
@@ -134,14 +150,11 @@ class Popular:
             cover = coverage.enlarged(coverage.new_coverage(rules.space, seats, self.radius), 1, 1)
             self._places[:] = 0
         while not unchecked(coverage.follow)(cover, self._places, *facts):
+            check_memory(self._k, size)
             rows, columns = (int((ranks[offers] >= bar).sum()) for bar in bars[:2])
             cover = coverage.enlarged(cover, rows, min(columns + len(wanted), len(ages)))
         self._cover = cover
         return cover
-
-
-def _total(cover: Coverage) -> float:
-    return float(cover.rows["best"][cover.rows["age"] >= 0].sum())
 
 
 def _least_missed(cover: Coverage) -> Ints:
@@ -151,26 +164,6 @@ def _least_missed(cover: Coverage) -> Ints:
     return seats[np.lexsort((cover.columns["age"][columns], cover.gains[seats, columns]))]
 
 
-def _climb(cover: Coverage, rules: Rules, scores: Floats, floor: float, reserve: float) -> bool:
-    """Swaps back up to the floor, and then for higher scores, each time at the best price."""
-    tiny = 1e-9 * float(np.ptp(scores[cover.columns["age"] >= 0])) or 1.0
-    kinds = Kinds(np.full(len(scores), math.inf), np.zeros(len(scores)), 0.0)
-    for _ in range(20 * len(cover.seats)):
-        slack, gains = _total(cover) - floor, _swaps(cover)
-        gains[cover.seats < 0] = -math.inf
-        rises = scores - scores[cover.seats, None]
-        if slack < 0:
-            merits = gains / np.maximum(-rises, tiny)
-        else:
-            affordable = gains >= min(reserve - slack, 0)
-            merits = np.where(affordable, rises / np.maximum(-gains, 1), 0.0)
-        seat, column = _best(cover, rules, kinds, merits)
-        if seat < 0:
-            break
-        take_seat(cover, seat, column)
-    return _total(cover) >= floor
-
-
 @kernel
 def _members(cover: Coverage) -> Ints:
     """By seat: the member's slot, or -1."""
@@ -178,62 +171,3 @@ def _members(cover: Coverage) -> Ints:
     for seat in range(len(slots)):
         slots[seat] = cover.columns[cover.seats[seat]].slot if cover.seats[seat] >= 0 else -1
     return slots
-
-
-@kernel
-def _swaps(cover: Coverage) -> Matrix:
-    """By seat and column: what the set would gain if that column took that seat."""
-    gains, swaps = cover.gains, np.empty((len(cover.seats), len(cover.columns)))
-    for seat in range(len(swaps)):
-        member = cover.seats[seat]
-        loss = 0.0 if member < 0 else gains[seat, member]
-        loss = math.inf if member >= 0 and cover.columns[member].hold == PINNED else loss
-        for column in range(len(cover.columns)):
-            swaps[seat, column] = gains[-1, column] + gains[seat, column] - loss
-    return swaps
-
-
-@kernel
-def _best(cover: Coverage, rules: Rules, kinds: Kinds, merits: Matrix) -> tuple[int, int]:
-    """The seat and column of the greatest merit above 0 that the rules allow, or -1.
-
-    Of equals, the youngest challenger replaces the oldest member.
-    """
-    members, best, most = _members(cover), (-1, -1), (0.0, 2**62, 0)
-    for seat in range(len(members)):
-        age = cover.columns[cover.seats[seat]].age if members[seat] >= 0 else -1
-        for column in range(len(cover.columns)):
-            if merits[seat, column] >= most[0]:
-                own = cover.columns[column]
-                merit = merits[seat, column], own.age, -age
-                free = own.age >= 0 and own.seat < 0
-                allowed = free and merit > most and fits(rules, members, seat, own.slot)
-                if allowed and not crowds(cover, kinds, members, seat, column):
-                    best, most = (seat, column), merit
-    return best
-
-
-@kernel
-def _settle(cover: Coverage, rules: Rules, kinds: Kinds, hurdle: float) -> bool:
-    """Fills the vacancies, and then swaps. A member that is new anyway may be swapped for free.
-
-    Tells whether any seat has changed.
-    """
-    seats = cover.seats
-    for move in range(5 * len(seats) + 20):
-        merits, added, members, vacancy = _swaps(cover), 0.0, 0, _VACANCY
-        for seat in range(len(seats)):
-            if seats[seat] >= 0:
-                added, members = added + cover.gains[seat, seats[seat]], members + 1
-        for seat in range(len(seats)):
-            if seats[seat] < 0:
-                bonus, vacancy = vacancy, -math.inf  # one vacancy stands for all
-            else:
-                bonus = 0.0 if cover.columns[seats[seat]].hold == NEW else -hurdle * added / members
-            for column in range(len(cover.columns)):
-                merits[seat, column] += bonus
-        seat, column = _best(cover, rules, kinds, merits)
-        if seat < 0:
-            return move > 0
-        take_seat(cover, seat, column)
-    return True

@@ -114,7 +114,9 @@ def greedy_within(
     if len(pinned) or capped:
         picks = extend(table, first, k, -math.inf, math.inf)[0]
         spread = diversity(table, picks)
-    searched = (capped and spread < _FREE * bar) or _NEAR * rules.floor <= spread < rules.floor
+    hopeless = len(picks) == k and bar < _NEAR * rules.floor  # even without the caps
+    held_back = capped and spread < _FREE * bar and not hopeless
+    searched = held_back or _NEAR * rules.floor <= spread < rules.floor
     if searched:
         picks = approach(table, picks, max(bar if capped else 0, rules.floor), 2 * k + 20, seed)
         spread = diversity(table, picks)

@@ -3,13 +3,14 @@
 A *clash* is a pair of members no farther apart than the threshold. Each move takes one member out
 of a clash and puts in the candidate that would clash least. A clash that survives a move weighs
 more from then on, which pushes the search out of dead ends. Searches are seeded and bounded in
-moves, so they are reproducible. No move takes out a pinned member, or breaks a cap.
+work, so they are reproducible. No move takes out a pinned member, or breaks a cap.
 
     cost   by candidate: the weight of its clashes with the members, plus its price
     seats  by candidate: how many more members its group may have
     first  by candidate: the first of its entries in `pairs`, or 0
     pairs  linked lists of (other candidate, extra weight, next entry)
-    state  the random number, the moves made, and the entries of `pairs` in use
+    state  the random number, the moves made, the entries of `pairs` in use, and the pairs that
+           this repair has looked at
 """
 
 from typing import Annotated, Any, NamedTuple
@@ -25,7 +26,8 @@ CLASH = 1024  # the weight of a new clash; noise is up to a quarter of it
 _TAKEN = 2**40  # the cost of a candidate that is a member already
 _WORK = 2**29  # the most moves of one search, times the candidates
 _PAIRS = 2**14
-_RANDOM, MOVES, _ENTRIES = range(3)
+_LOOKS = 2**25  # the most pairs that one repair looks at; with many clashes, a move takes k³
+_RANDOM, MOVES, _ENTRIES, _LOOKED = range(4)
 _OTHER, _WEIGHT, _NEXT = range(3)
 
 
@@ -39,7 +41,7 @@ class Search(NamedTuple):
 
 @kernel
 def new_search(count: int, seed: int) -> Search:
-    state = np.zeros(3, np.int64)
+    state = np.zeros(4, np.int64)
     state[_RANDOM] = seed
     pairs = np.empty((min(_PAIRS, count * count + 2), 3), np.int64)
     cost, seats = np.empty(count, np.int64), np.empty(count, np.int64)
@@ -82,6 +84,7 @@ def _weigh(search: Search, member: int, other: int) -> None:
     pairs, entry = search.pairs, search.first[member]
     while entry and pairs[entry, _OTHER] != other:
         entry = pairs[entry, _NEXT]
+        search.state[_LOOKED] += 1
     if not entry and search.state[_ENTRIES] + 1 < len(pairs):
         entry = search.state[_ENTRIES] = search.state[_ENTRIES] + 1
         pairs[entry, _OTHER], pairs[entry, _WEIGHT] = other, 0
@@ -102,6 +105,7 @@ def _pick_clash(
         if search.cost[member] > _TAKEN + price[member]:
             row = table.rows[fetch(table, member)]
             pins = table.counts[PINS]
+            search.state[_LOOKED] += len(members)
             for other in range(pins if seat < pins else 0, len(members)):
                 if other != seat and row[members[other]] <= threshold:
                     if weigh:
@@ -135,11 +139,12 @@ def repair(
     for candidate in range(len(cost)):
         cost[candidate] = price[candidate]
     clear_seats(table, search.seats)
+    search.state[_LOOKED] = 0
     for member in members:
         _count(table, search, member, threshold, 1)
     for move in range(moves + 1):
         clash = _pick_clash(table, search, members, threshold, price, move)
-        if clash[0] < 0 or move == moves:
+        if clash[0] < 0 or move == moves or search.state[_LOOKED] > _LOOKS:
             return clash[0] < 0
         banned = last_out if len(cost) > len(members) + 1 else -1
         leaving, entrant, least = -1, -1, _TAKEN

@@ -3,7 +3,9 @@
 An annotated name also tells the compiler the exact type, which is always contiguous.
 """
 
+import math
 import mmap
+import os
 from contextlib import suppress
 from typing import Annotated, Any
 from uuid import UUID
@@ -20,6 +22,13 @@ Matrix = Annotated[NDArray[np.float64], types.float64[:, ::1]]
 
 NO_SLOTS: Ints = np.empty(0, np.int64)
 _MAPPED = 2**20  # bytes
+
+
+def machine_memory() -> float:
+    """In bytes; infinite where the system does not tell."""
+    with suppress(AttributeError, ValueError, OSError):
+        return os.sysconf("SC_PHYS_PAGES") * mmap.PAGESIZE
+    return math.inf
 
 
 def zeros(length: int, dtype: np.dtype[Any]) -> NDArray[Any]:

@@ -13,7 +13,7 @@ import click
 
 from connectors.messages.event import Event
 from stream.commands.shared.engine import prepare_engine
-from stream.commands.shared.options import COUNT, option, require_extra
+from stream.commands.shared.options import SHARDS, option, require_extra
 from stream.commands.shared.output import OutputFile
 from stream.commands.shared.page import page_options, serve_page
 
@@ -29,7 +29,7 @@ City = dict[str, Any]
 
 @click.command()
 @option("--k", "Cities in the set.", type=click.IntRange(2, 100), default=12)
-@option("--shards", "Shards that share the cities.", type=COUNT, default=4)
+@option("--shards", "Shards that share the cities.", type=SHARDS, default=4)
 @option("--seed", "Of the cities' order.", type=click.IntRange(min=0), default=0)
 @option("--picture", "Where the map goes.", type=OutputFile(), default="demo.png")
 @option("--serve", "Stream on without end, to a live page; draw no map.", is_flag=True)

@@ -32,7 +32,7 @@ from stream.commands.shared.engine import (
     to_options,
 )
 from stream.commands.shared.fields import check_time_unit, to_fields
-from stream.commands.shared.options import COUNT, group, option, require_extra
+from stream.commands.shared.options import COUNT, SHARDS, group, option, require_extra
 from stream.commands.shared.output import OutputFile, print_json
 from stream.commands.shared.source import (
     Refusals,
@@ -67,7 +67,7 @@ def _time(context: click.Context, parameter: click.Parameter, text: str | None) 
     METRIC,
     _several("--strategy", "To compare.", click.Choice(STRATEGIES), "stable,inherit,popular"),
     _several("--base", "Ratios between the tree's layers.", click.FLOAT, "2"),
-    _several("--shards", "Numbers of shards.", COUNT, "1"),
+    _several("--shards", "Numbers of shards.", SHARDS, "1"),
     *(BUDGET, TOLERANCE, RELEVANCE, WINDOW, RULES, COOLDOWN, SEED),
     *(EVERY, ONLY_CHANGES),
 )

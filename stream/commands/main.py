@@ -49,6 +49,8 @@ def main() -> None:
         _fail(error.format_message(), error.exit_code)
     except InputError as error:
         _fail(str(error), 2)
+    except MemoryError as error:
+        _fail(str(error) or "out of memory", 2)
     except click.Abort:
         sys.exit(130)
     except BrokenPipeError:

@@ -11,7 +11,7 @@ from stream.commands.shared.engine import (
     prepare_engine,
     to_options,
 )
-from stream.commands.shared.options import COUNT, option
+from stream.commands.shared.options import SHARDS, option
 from stream.commands.shared.output import print_notifications
 from stream.commands.shared.source import Refusals, events_of, file_options, notice
 
@@ -19,7 +19,7 @@ from stream.commands.shared.source import Refusals, events_of, file_options, not
 @click.command()
 @click.argument("file", nargs=-1, required=True)
 @engine_options
-@option("--shards", "As many as the topic would have partitions.", type=COUNT, default=1)
+@option("--shards", "As many as the topic would have partitions.", type=SHARDS, default=1)
 @EVERY
 @ONLY_CHANGES
 @file_options

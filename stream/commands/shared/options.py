@@ -10,6 +10,20 @@ F = TypeVar("F", bound=Callable[..., Any])
 Values = dict[str, Any]
 
 COUNT = click.IntRange(min=1)
+_MOST_SHARDS = 10_000  # all in one process, where each refresh visits each
+
+
+class _Shards(click.IntRange):
+    def convert(self, value: Any, param: Any, ctx: Any) -> Any:
+        count = super().convert(value, param, ctx)
+        if count > _MOST_SHARDS:
+            self.fail(
+                f"one process runs at most {_MOST_SHARDS:,} shards, not {count:,}", param, ctx
+            )
+        return count
+
+
+SHARDS = _Shards(min=1)
 
 
 def option(name: str, help: str, *, target: str | None = None, **settings: Any) -> Callable[[F], F]:
