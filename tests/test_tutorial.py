@@ -1,5 +1,6 @@
 """The tutorial's own commands, from its CSV file to the page's set and the pushes."""
 
+import csv
 import json
 import os
 import re
@@ -8,13 +9,46 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
+
 from benchmarks.harness.processes import ROOT, Probed, environment, free_port, until
+from connectors.files.embed import DEFAULT_MODEL, Embedder
+from connectors.partitioning import partitions_of
+from tests.stream.web.browser import chromium
 
 STORIES = "coast", "rates", "football", "Moon", "strike", "phone"
 
 
 def story_of(item):
     return next((story for story in STORIES if re.search(story, item["data"]["headline"])), None)
+
+
+def counts(note):
+    return {story_of(item): item["similar"] for item in note["items"]}
+
+
+def shown(browser):
+    """The page's stories and their counts, from the top."""
+    script = """return [...document.querySelectorAll("#members > li")].map((row) =>
+        [row.querySelector(".title").textContent, row.querySelector(".similar b").textContent])"""
+    rows = browser.execute_script(script)
+    return [(story_of({"data": {"headline": title}}), int(count)) for title, count in rows]
+
+
+def check_counts(note, rows, vectors):
+    """Against the headlines that had come, of which each partition's are its first few."""
+    homes = np.array(partitions_of([row["id"] for row in rows], 2))
+    places = np.where(homes, np.cumsum(homes), np.cumsum(1 - homes))
+    members = [int(item["id"]) for item in note["items"]]
+    apart = 1 - vectors @ vectors[members].T
+    near = apart.min(axis=1) < note["radius"]
+    possible = []
+    for first in range(note["pool_size"] + 1):
+        live = places <= np.where(homes, note["pool_size"] - first, first)
+        exact = np.bincount(apart.argmin(axis=1)[near & live], minlength=len(members)) - 1
+        if live.sum() == note["pool_size"]:
+            possible.append(exact.tolist())
+    assert [item["similar"] for item in note["items"]] in possible
 
 
 def test_the_tutorial(group, tmp_path):
@@ -32,7 +66,10 @@ def test_the_tutorial(group, tmp_path):
 
     subprocess.run(make, check=True, **where)
     chosen = json.loads(subprocess.check_output(select, **where))
-    assert list(map(story_of, chosen["items"])) == list(STORIES[:5])
+    assert list(counts(chosen).items()) == list(zip(STORIES, [79, 59, 49, 44, 34], strict=False))
+    rows = list(csv.DictReader((tmp_path / "headlines.csv").read_text().splitlines()))
+    embedded = Embedder(DEFAULT_MODEL).embed([row["headline"] for row in rows])
+    vectors = np.array([np.frombuffer(vector, "<f4") for vector in embedded])
 
     group.create(2)
     pushes, processes = tmp_path / "pushes", []
@@ -49,9 +86,15 @@ def test_the_tutorial(group, tmp_path):
         assert processes[-1].wait(120) == 0
         group.settle()
         notes = group.notifications()
-        assert set(map(story_of, notes[-1]["items"])) == set(STORIES[:5])
+        assert set(counts(notes[-1])) == set(STORIES[:5])
+        for note in notes:
+            check_counts(note, rows, vectors)
         served = Probed(port)
         until(lambda: f'"seq":{len(notes)},' in served.get("/pools/default")[1], "the last set")
+        with chromium() as browser:
+            browser.get(f"http://127.0.0.1:{port}")
+            until(lambda: shown(browser), "the page")
+            assert dict(shown(browser)) == counts(notes[-1])
         fresh = [id for note in notes for id in note["fresh"]]
         until(lambda: pushes.read_text().count('"seq"') == len(fresh), "the pushes")
         sent = [json.loads(line) for line in pushes.read_text().splitlines() if '"seq"' in line]
