@@ -41,7 +41,7 @@ def check_counts(note, rows, vectors):
     places = np.where(homes, np.cumsum(homes), np.cumsum(1 - homes))
     members = [int(item["id"]) for item in note["items"]]
     apart = 1 - vectors @ vectors[members].T
-    near = apart.min(axis=1) < note["radius"]
+    near = apart.min(axis=1) <= note["radius"] + 1e-6  # a pool of equal items has the radius 0
     possible = []
     for first in range(note["pool_size"] + 1):
         live = places <= np.where(homes, note["pool_size"] - first, first)
@@ -53,7 +53,7 @@ def check_counts(note, rows, vectors):
 
 def test_the_tutorial(group, tmp_path):
     port, page = free_port(), (ROOT / "docs/tutorial.md").read_text()
-    for old, new in {"127.0.0.1:9092": group.address, "8000": port, "rate 5": "rate 100"}.items():
+    for old, new in {"127.0.0.1:9092": group.address, "8000": port, "rate 5": "rate 30"}.items():
         page = page.replace(old, str(new))
     page = page.replace("examples/", f"{ROOT}/examples/")
     page = re.sub(r"(--topics?) headlines", rf"\1 {group.topic}", page)
@@ -70,6 +70,13 @@ def test_the_tutorial(group, tmp_path):
     rows = list(csv.DictReader((tmp_path / "headlines.csv").read_text().splitlines()))
     embedded = Embedder(DEFAULT_MODEL).embed([row["headline"] for row in rows])
     vectors = np.array([np.frombuffer(vector, "<f4") for vector in embedded])
+
+    # The worker's options with a selection after every event, which a live run may not get to.
+    (worker,) = (command for command in live if command.startswith("ict worker"))
+    replay = "ict replay headlines.csv --text-field headline --shards 2 --every 1 "
+    lines = subprocess.check_output(replay + worker[worker.index("--metric") :], **where)
+    for line in lines.splitlines():
+        check_counts(json.loads(line), rows, vectors)
 
     group.create(2)
     pushes, processes = tmp_path / "pushes", []

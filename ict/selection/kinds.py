@@ -15,7 +15,7 @@ import numpy as np
 from ict.selection.coverage import PINNED, Coverage
 from ict.selection.rules import Rules, fits
 from ict.space.arrays import Floats, Ints
-from ict.space.compiler import inner_kernel, kernel
+from ict.space.compiler import inner_kernel, kernel, lean_kernel
 from ict.space.distances import distance
 
 _MOAT = 1.2  # its outer edge over its inner one, at least
@@ -115,6 +115,37 @@ def _outsider(rules: Rules, members: Ints, seat: int, outliers: Ints, enough: fl
             found = slot
             enough = gap
     return found
+
+
+@inner_kernel
+def _may_end(cover: Coverage, column: int, extent: float, farthest: float) -> bool:
+    """Whether a kind with at least this extent may end well before `farthest`."""
+    for row in range(len(cover.rows)):
+        if distinct_from(cover, extent) >= farthest:
+            return False
+        apart = np.float64(cover.apart[row, column])
+        if cover.rows[row].age >= 0 and extent < apart <= _MOAT * extent:
+            extent = apart
+    return True
+
+
+@lean_kernel
+def may_crowd(cover: Coverage, rules: Rules, members: Ints, outliers: Ints) -> bool:
+    """Whether `thin_out` may have work. That is far quicker to rule out than a `survey` is."""
+    closest = math.inf
+    for seat, member in enumerate(members):
+        if member >= 0:
+            closest = min(closest, _gap(rules, members[:seat], member, 0.0))
+    outsider = _outsider(rules, members, -1, outliers, distinct_from(cover, closest))
+    if outsider < 0:
+        return False
+    farthest = _gap(rules, members, outsider, 0.0)
+    for column in cover.seats:
+        if column >= 0:
+            neighbour = np.float32(_gap(rules, members, cover.columns[column].slot, 0.0))
+            if _may_end(cover, column, np.float64(neighbour), farthest):
+                return True
+    return False
 
 
 @kernel

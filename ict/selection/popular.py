@@ -13,9 +13,9 @@ import numpy as np
 
 from ict.selection import coverage
 from ict.selection.coverage import PINNED, Coverage, take_seat
-from ict.selection.kinds import survey, thin_out
+from ict.selection.kinds import may_crowd, survey, thin_out
 from ict.selection.rules import Rules, admitted
-from ict.selection.swaps import climb, settle, total_worth
+from ict.selection.swaps import climb, is_settled, settle, total_worth
 from ict.space.arrays import NO_SLOTS, Floats, Ints, machine_memory
 from ict.space.compiler import kernel, unchecked
 
@@ -89,16 +89,20 @@ class Popular:
             self.radius = float(np.float32(radius))
             self._cover = cover = cover._replace(radius=self.radius)
             coverage.recount(cover)
+        hurdle = 0.0 if self._static else _HURDLE
         for _ in range(_ROUNDS):
             slots = unchecked(_members)(cover)
+            crowded = unchecked(may_crowd)(cover, rules, slots, items.outliers)
+            if not crowded and unchecked(is_settled)(cover, rules, hurdle):
+                break
             kinds = unchecked(survey)(cover, rules, slots, items.outliers)
-            if kinds.farthest and thin_out(
+            if crowded and unchecked(thin_out)(
                 cover, rules, kinds, slots, _least_missed(cover), items.outliers
             ):
                 pinned = members[:pins]
                 held = np.concatenate([pinned, np.setdiff1d(slots[slots >= 0], pinned)])
                 cover = self._follow(rules, items, np.concatenate([held, wanted]), len(held), pins)
-            elif not unchecked(settle)(cover, rules, kinds, 0.0 if self._static else _HURDLE):
+            elif not unchecked(settle)(cover, rules, kinds, hurdle):
                 break
         return unchecked(coverage.members_of)(cover, self._places, items.size)
 

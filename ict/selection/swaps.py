@@ -205,6 +205,16 @@ def _best_for_worth(search: _Search, hurdle: float, move: int) -> _Swap:
 
 
 @kernel
+def is_settled(cover: Coverage, rules: Rules, hurdle: float) -> bool:
+    """Whether `settle` would change nothing, whatever the members' kinds."""
+    count = len(cover.columns)
+    gaps = np.zeros(count)
+    no_kinds = Kinds(gaps[:0], gaps, 0.0)
+    search = _Search(cover, rules, no_kinds, np.zeros(count, _STANDING), np.empty(count))
+    return _best_for_vacancy(search, 1).seat < 0 and _best_for_worth(search, hurdle, 1).seat < 0
+
+
+@kernel
 def settle(cover: Coverage, rules: Rules, kinds: Kinds, hurdle: float) -> bool:
     """Fills the vacancies, and then swaps. Tells whether it changed a seat, with work to spare.
 
