@@ -49,6 +49,11 @@ class Cooldown:
                 self.changed.append(self._members[id])
         return fresh
 
+    def advance(self, now: float) -> None:
+        """Lets time pass with no new set."""
+        self.changed = []
+        self._forget(now - cast(float, self._options.cooldown_seconds))
+
     def _bring_back(self, now: float) -> None:
         """Nothing has left later than now, though the clock may once have believed so."""
         for serial in reversed(self._former):

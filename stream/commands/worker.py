@@ -42,6 +42,7 @@ def _names(context: click.Context, parameter: click.Parameter, names: str) -> tu
 @registry_options
 @option("--session-timeout", "Seconds until a silent worker is replaced.", type=COUNT, default=10)
 @option("--skip-lost-input", "Go on when retention has deleted unread events.", is_flag=True)
+@option("--erase-within", "Seconds until a removed item is erased.", type=COUNT, default=86400)
 @option("--http-port", "Serves /healthz, /readyz and /metrics.", type=click.IntRange(1, 65535))
 @option("--http-host", "Address that the port binds to.", default="127.0.0.1")
 @option(

@@ -22,7 +22,7 @@ class Candidates:
 
     Only nodes that have gone leave the tree sooner, since until then their points must be kept.
 
-    A candidate's record holds its first place, and only a later change takes a record of its own.
+    A candidate's record holds its first place, and only data or a change takes a second record.
     Its level is not known while it waits, so the record has a guess: that of the last to enter.
     """
 
@@ -100,7 +100,9 @@ class Candidates:
                 if id in self._placed:
                     del self._placed[id]
                     journal[PLACE, self.pool, self.dimension, id] = None
-            first = kind, self._guess, data, time, pinned
+            if data is not None:  # in a place of its own, which later data overwrites
+                self._unsaved[id] = None
+            first = kind, self._guess, None, time, pinned
             journal[key] = (point, score, first, group) if point else None
 
     def lone(self) -> str | None:

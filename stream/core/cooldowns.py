@@ -17,6 +17,7 @@ class Cooldowns:
         self._by_pool: dict[str, Cooldown] = {}
         self._emptied: dict[str, float] = {}  # the pools without members, and since when
         self._loaded: dict[str, dict[int, Told]] = {}
+        self._reached: dict[int, float] = {}  # each shard's time, at its last tick
 
     def fresh(self, candidates: Candidates, chosen: Selection, now: float) -> list[str]:
         """Takes a pool's new set. Returns the new members that are far from all recent ones."""
@@ -34,6 +35,19 @@ class Cooldowns:
         while self._emptied and next(iter(self._emptied.values())) < cutoff:
             self._forget(next(iter(self._emptied)))
         return cast("list[str]", fresh)
+
+    def tick(self, shard: int, shards: int, time: float) -> None:
+        """Once every shard has told its time, even quiet pools forget what all have passed."""
+        self._reached[shard] = time
+        if len(self._reached) < shards:
+            return
+        now = min(self._reached.values())
+        self._reached = {}
+        for pool, cooldown in list(self._by_pool.items()):
+            cooldown.advance(now)
+            self._save(pool, cooldown.changed)
+            if not cooldown.told:
+                self._forget(pool)
 
     def _forget(self, pool: str) -> None:
         self._emptied.pop(pool, None)

@@ -64,6 +64,9 @@ class Merger:
         self._loaded: dict[tuple[str, str, int], dict[str, Values]] = {}
 
     def apply(self, summary: Summary) -> None:
+        if not summary.dimension:
+            self._cooldowns.tick(summary.shard, summary.size, summary.time)
+            return
         pool, was_due = summary.pool, summary.pool in self.due
         candidates = self._candidates(pool, summary.dimension)
         merged = self.pools[pool]

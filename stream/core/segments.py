@@ -1,9 +1,10 @@
 """A shard's items in its state topic, hundreds to a record.
 
 New items go into new *segments*. When one of them goes, a small record says so. A segment is
-written again when it is mostly dead, and deleted when all of it is.
+written again when it is mostly dead, or has held a dead row for long, and deleted when all is dead.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
@@ -17,6 +18,7 @@ from stream.state.codec import Journal, Values
 from stream.state.shard import DEAD, ITEM, SEGMENT, DeadRecord, ItemRecord, SegmentRecord
 
 _MIGRATED = 5000  # items of version 1 in one commit
+_ERASED = 1024  # rows that one commit writes again for erasure alone, about
 
 
 @dataclass(slots=True, eq=False)
@@ -33,6 +35,8 @@ class Segments:
         self.new: dict[Item, None] = {}  # not yet written
         self._single: dict[Item, None] = {}  # stored by version 1, a record each
         self._changed: dict[Segment, None] = {}
+        self._holed: dict[Segment, float] = {}  # with dead rows, since this real time; oldest first
+        self._real = -math.inf  # at the last `erase`
         self._first = self._next = 0
         self._loaded: dict[str, dict[Any, Any]] = {ITEM: {}, SEGMENT: {}, DEAD: {}}
 
@@ -57,12 +61,9 @@ class Segments:
         changed, self._changed = self._changed, {}
         for segment in changed:
             if 2 * segment.dead.bit_count() > len(segment.items):
-                if segment.noted:
-                    self._journal[DEAD, segment.number] = None
-                items = list(filter(None, segment.items))
-                record = columns.to_record(items, self._field) if items else None
-                self._write(segment.number, items, record)
+                self._rewrite(segment)
             else:
+                self._holed.setdefault(segment, self._real)
                 segment.noted = True
                 rows = segment.dead.to_bytes(columns.ROWS // 8, "little")
                 self._journal[DEAD, segment.number] = DeadRecord(rows)
@@ -74,6 +75,25 @@ class Segments:
         for item in reversed(moving):
             self._single.popitem()
             self._journal[ITEM, item.id] = None
+
+    def erase(self, real: float, wait: float) -> None:
+        """After `save`: writes a few segments again that have had a dead row for `wait` seconds."""
+        self._real = real
+        rows = 0
+        while self._holed and rows < _ERASED:
+            segment, since = next(iter(self._holed.items()))
+            if real - since < wait:
+                break
+            rows += len(segment.items)
+            self._rewrite(segment)
+
+    def _rewrite(self, segment: Segment) -> None:
+        self._holed.pop(segment, None)
+        if segment.noted:
+            self._journal[DEAD, segment.number] = None
+        items = list(filter(None, segment.items))
+        record = columns.to_record(items, self._field) if items else None
+        self._write(segment.number, items, record)
 
     def _save_new(self) -> None:
         new, self.new = self.new, {}
@@ -112,4 +132,6 @@ class Segments:
             self._first, self._next = min(self._first, number), max(number + 1, 0)
             segment = Segment(number, [], dead, bool(noted))
             segment.items = columns.load(segments.pop(number), self._field, homes, segment, dead)
+            if dead:  # since when is not stored, so it is overdue
+                self._holed[segment] = -math.inf
             yield list(filter(None, segment.items))

@@ -178,6 +178,11 @@ class Shard:
         self.recent_removes.save()
         return summaries
 
+    def erase(self, real: float, wait: float) -> None:
+        """After `summarise`: clears stored records of items that went `wait` real seconds ago."""
+        assert self._segments
+        self._segments.erase(real, wait)
+
     def _remove(self, event: Event, origin: str, versions: list[Item]) -> None:
         ts = event.ts or 0.0
         if event.id in self._pins.last:

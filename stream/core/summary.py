@@ -45,6 +45,11 @@ class Summary(NamedTuple):
     terms: int = 0  # see `terms_of`
 
 
+def tick(shard: int, shards: int, time: float) -> Summary:
+    """A summary of no pool, told by its dimension 0: one of so many shards has reached a time."""
+    return Summary("", 0, shard, size=shards, resolution=0.0, k=0, time=time, changes=[])
+
+
 def terms_of(options: Options) -> int:
     """Stands for what else a shard must have for a merger's options: a sample, and groups."""
     caps = options.caps and (sorted(options.caps.named.items()), options.caps.others)

@@ -67,6 +67,7 @@ class GroupView:
     async def run(self, checkpoints: Callable[[], Offsets]) -> None:
         """`checkpoints` gives the offsets that this worker's tasks have committed."""
         settings = self._settings
+        purge_every = min(_PURGE_EVERY, math.ceil(settings.roll_every / _PERIOD))
         async with (
             Cluster.open(settings.connection) as cluster,
             Reader.open(settings.connection, patient=False) as reader,
@@ -75,7 +76,7 @@ class GroupView:
                 await self._look(cluster, reader)
                 self.first.set()
                 # Not by the group's offsets, which an operator can set to anything.
-                if not periods % _PURGE_EVERY and (read := checkpoints()):
+                if not periods % purge_every and (read := checkpoints()):
                     await cluster.purge({at: read[at] for at in self._queues if read.get(at)})
                     await check_policy(cluster, settings.own("dead-letter"), "delete")
                 await asyncio.sleep(_PERIOD)

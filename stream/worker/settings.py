@@ -11,6 +11,9 @@ from ict.engine import Options
 if TYPE_CHECKING:
     from connectors.registry import Registry
 
+_ERASURE_STEPS = 4
+_LONGEST_ROLL = 300.0  # seconds
+
 _SLACK = 2.0  # seconds
 
 
@@ -28,6 +31,17 @@ class Settings:
     session_timeout: float
     skip_lost_input: bool
     registry: "Registry | None" = None
+    erase_within: float = 86400.0
+
+    @property
+    def erasure_step(self) -> float:
+        """Seconds for each of four: a rewrite is due, it is done, and Kafka closes and compacts."""
+        return self.erase_within / _ERASURE_STEPS
+
+    @property
+    def roll_every(self) -> float:
+        """Seconds until an own topic's open log segment may be closed, and between two ticks."""
+        return min(_LONGEST_ROLL, self.erasure_step / 2)
 
     @property
     def usual_wait(self) -> float:

@@ -25,6 +25,7 @@ from stream.state.worker import MessageRecord
 from stream.worker import metrics
 from stream.worker.context import Context
 from stream.worker.dead_letters import dead_letters
+from stream.worker.erasure import Erasure
 from stream.worker.old_news import OldNews
 from stream.worker.role import Batches, Lag, Output, Pace, Role, Saved, Status, read_own
 from stream.worker.schemas import fetch_schemas
@@ -50,6 +51,7 @@ class ShardRole(Role):
         self._decoder = Decoder(settings.fields)
         self._forward = Partition(settings.own("forward"), number)
         self._old_news = OldNews(settings)
+        self._erasure = Erasure(settings, number, self._shards)
         self._origin = ""
         self._unused = settings.options.caps and UnusedCaps(settings.options.caps)
         self._rounds: deque[tuple[int, int]] = deque(maxlen=4)  # each with its first block
@@ -89,6 +91,7 @@ class ShardRole(Role):
             self._refuse(strays, output)
         self._release_removes()
         self._summarise(real, output)
+        self._erasure.step(self._core, real, output)
         self._report()
         return output
 
@@ -109,7 +112,8 @@ class ShardRole(Role):
             if partition != self._forward:
                 yield partition, messages
                 continue
-            forwarded = (Incoming(*read_own(codec.unpack, message)) for message in messages)
+            records = (read_own(codec.unpack, message) for message in messages)
+            forwarded = (Incoming(*fields) for fields in records if fields)  # a tick has none
             for source, run in groupby(forwarded, attrgetter("topic", "partition")):
                 yield Partition(*source), list(run)
 

@@ -13,8 +13,8 @@ from stream.worker.settings import Settings
 
 # All but the cleanup policy is tuning, which a managed cluster may refuse.
 _KEPT = [{"retention.ms": "-1"}, {"retention.bytes": "-1"}]
-# Small segments, since the open one is neither compacted nor deleted.
-_SMALL = [{"segment.bytes": str(16 * 2**20)}, {"segment.ms": "300000"}]
+# Small segments, since the open one is neither compacted nor deleted. See also `_erasure_delays`.
+_SMALL = [{"segment.bytes": str(16 * 2**20)}]
 _COMPACTED = [
     {"min.cleanable.dirty.ratio": "0.3"},
     {"delete.retention.ms": "3600000"},  # a restore must not take longer, or it could miss a remove
@@ -61,12 +61,15 @@ async def prepare(settings: Settings) -> Layout:
             await _check_unrecorded(settings, cluster, manifest, names)
         ids = {}
         for topic, (policy, tuning) in zip(names, _SHARDED.values(), strict=True):
-            made = await cluster.ensure(topic, shards, {"cleanup.policy": policy}, tuning, replicas)
+            delays = _erasure_delays(settings, policy)
+            wishes = [*tuning, *({name: str(most)} for name, most in delays.items())]
+            made = await cluster.ensure(topic, shards, {"cleanup.policy": policy}, wishes, replicas)
             if made.size != shards:
                 raise InputError(
                     f"topic {topic!r} has {made.size} partitions; it must have {shards}"
                 )
             await check_policy(cluster, topic, policy)
+            await _check_delays(cluster, topic, delays)
             ids[topic] = made.id
         await manifest.record(ids)
         await ensure_outputs(settings, cluster, shards, replicas)
@@ -78,6 +81,25 @@ async def prepare(settings: Settings) -> Layout:
             {name: await _lifetime(cluster, name, "compact") for name in inputs},
             await _lifetime(cluster, settings.notifications, "delete"),
         )
+
+
+def _erasure_delays(settings: Settings, policy: str) -> dict[str, int]:
+    """The longest that Kafka may wait before it drops an old record, in milliseconds."""
+    delays = {"segment.ms": settings.roll_every}
+    if policy == "compact":
+        delays["max.compaction.lag.ms"] = settings.erasure_step
+    return {name: round(1000 * seconds) for name, seconds in delays.items()}
+
+
+async def _check_delays(cluster: Cluster, topic: str, delays: Mapping[str, int]) -> None:
+    """A topic that exists keeps its settings, since they may be an operator's."""
+    config = await cluster.config(topic)
+    lacking = [
+        f"{name}={most}" for name, most in delays.items() if float(config.get(name, "inf")) > most
+    ]
+    if lacking:
+        text = f"for --erase-within to hold, set {','.join(lacking)} on topic {topic!r}"
+        log.warning("erasure is not bounded", error=text)
 
 
 async def ensure_outputs(settings: Settings, cluster: Cluster, shards: int, replicas: int) -> None:

@@ -93,6 +93,18 @@ class Stored:
             log += codec.drain(core.journal)
         return notifications
 
+    def erase(self, real, wait):
+        """What an idle step does at this real time about items that went `wait` seconds ago."""
+        for log, shard in zip(self.logs, self.shards, strict=False):
+            shard.erase(real, wait)
+            log += codec.drain(shard.journal)
+
+    def tick(self, *times):
+        """Each shard tells the merger that its clock has reached a time."""
+        for number, time in enumerate(times):
+            self.merger.apply(summary.tick(number, len(self.shards), time))
+        self.logs[-1] += codec.drain(self.merger.journal)
+
     def items(self):
         pools = [one for shard in self.shards for by in shard.pools.values() for one in by.values()]
         return {id: item for one in pools for id, item in one.items.items()}

@@ -75,20 +75,21 @@ def test_other_options_work_from_the_stored_items(change):
         assert min(map(int, last.items)) >= (196 if "relevance" in change else 170)
 
 
-def restarted_with(change, **before):
+def restarted_with(change, shards=True, **before):
     """The last notifications of a group that changes an option, and of one that always had it."""
     points = np.random.default_rng(2).random((200, 2))
     events = [add(at, point) for at, point in enumerate(points)]
     stored, new = Stored(options(4, **before), 2), options(4, **before | change)
     (old,) = stored.step(events)
-    stored.restart(new)
+    stored.restart(new, shards)
     (always,) = Stored(new, 2).step(events)
     return old, [old, *stored.step()][-1], always
 
 
 @pytest.mark.parametrize("strategy", ["basic", "greedy", "inherit"])
-def test_another_strategy_picks_the_members_that_it_would_have_picked(strategy):
-    old, last, always = restarted_with({"strategy": strategy}, budget=None)
+@pytest.mark.parametrize("shards", [False, True])
+def test_another_strategy_picks_the_members_that_it_would_have_picked(strategy, shards):
+    old, last, always = restarted_with({"strategy": strategy}, shards, budget=None)
     assert set(last.items) == set(always.items) != set(old.items)
 
 

@@ -147,6 +147,8 @@ def test_a_mistyped_year_under_a_cooldown_neither_repeats_a_story_nor_silences_o
     stories_and_hours = [(0, 0), (1, 1), (2, year / HOUR), (0, 3), (3, -year / HOUR), (1, 5)]
     stories_and_hours += [(4, 12), (5, 20), (0, 21)]
     for id, (story, hour) in enumerate(stories_and_hours):
+        if id == len(stories_and_hours) - 1:  # enough events for each shard to judge the typos
+            group.send(add(f"o{n}", [n], ts=start + 20 * HOUR, pool="other") for n in range(40))
         group.send([remove(id - 1), add(id, [10 * story], ts=start + hour * HOUR)])
         until(lambda id=id: group.members() == {str(id)}, "the item")
     fresh = [int(id) for note in group.notifications() for id in note["fresh"]]
