@@ -8,9 +8,8 @@ from connectors.kafka.cluster import Cluster, partitions_in
 from connectors.kafka.connection import Connection
 from connectors.kafka.errors import Outage, Silence
 from connectors.kafka.membership import Membership
-from connectors.kafka.metadata import Topic
 from connectors.kafka.reader import Reader
-from connectors.kafka.records import Incoming, Outgoing, Partition
+from connectors.kafka.records import Incoming, Outgoing, Partition, Topic
 from connectors.kafka.writer import Writer
 
 __all__ = [

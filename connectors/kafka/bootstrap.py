@@ -6,11 +6,10 @@ import ssl
 from typing import Any
 
 from aiokafka import errors
-from aiokafka.conn import collect_hosts, create_conn
-from aiokafka.protocol.metadata import MetadataRequest
 
 from connectors.kafka.connection import Connection
 from connectors.kafka.errors import Outage
+from connectors.kafka.patches import greet
 from connectors.messages.event import InputError
 from connectors.messages.values import quote
 
@@ -51,14 +50,9 @@ async def diagnose(connection: Connection) -> Exception:
 
 
 async def _try(address: str, common: dict[str, Any]) -> BaseException | None:
-    ((host, port, _),) = collect_hosts(address)
     try:
         async with asyncio.timeout(4):
-            link = await create_conn(host, port, **common)
-            try:
-                await link.send(MetadataRequest([]))
-            finally:
-                link.close()
+            await greet(address, common)
     except (errors.KafkaError, OSError) as error:
         return error.__cause__ if isinstance(error.__cause__, ssl.SSLError) else error
     return None

@@ -4,17 +4,16 @@ import asyncio
 from collections.abc import AsyncIterator, Collection, Mapping, Sequence
 from contextlib import asynccontextmanager
 
-from aiokafka import TopicPartition, errors
+from aiokafka import TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient, RecordsToDelete
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
-from aiokafka.coordinator.protocol import ConsumerProtocolMemberAssignment
 
 from connectors.kafka.bootstrap import arguments, diagnose
 from connectors.kafka.connection import Connection
 from connectors.kafka.creation import Config, create
 from connectors.kafka.errors import Outage, attempt, check, close
-from connectors.kafka.metadata import Topic, TopicsRequest, to_topic
-from connectors.kafka.records import Partition
+from connectors.kafka.patches import assigned_partitions, describe_topics
+from connectors.kafka.records import Partition, Topic
 from connectors.messages.event import InputError
 
 _DEADLINE = 10.0
@@ -49,11 +48,7 @@ class Cluster:
             if missing := [name for name in names if name not in topics]:
                 await asyncio.sleep(pause)
                 async with attempt("look up topics", _DEADLINE):
-                    response = await self._admin._send_request(TopicsRequest(missing))
-                    for found in response.to_object()["topics"]:
-                        if found["error_code"] != errors.UnknownTopicOrPartitionError.errno:
-                            check(found["error_code"], found["topic"])
-                            topics[found["topic"]] = to_topic(found)
+                    topics |= await describe_topics(self._admin, missing)
         return {name: topics[name] for name in names if name in topics}
 
     async def require(self, names: Collection[str]) -> dict[str, Topic]:
@@ -81,23 +76,20 @@ class Cluster:
     async def config(self, topic: str) -> dict[str, str]:
         async with attempt(f"read the settings of topic {topic!r}", _DEADLINE):
             resource = ConfigResource(ConfigResourceType.TOPIC, topic)
-            code, text, _, _, entries = (await self._admin.describe_configs([resource]))[
-                0
-            ].resources[0]
+            (response,) = await self._admin.describe_configs([resource])
+            code, text, _, _, entries = response.resources[0]
             check(code, text)
         return {entry[0]: entry[1] for entry in entries}
 
     async def assigned(self, group: str, client_id: str) -> set[int] | None:
         """The partitions that the coordinator has given a client; `None` if it is no member."""
         async with attempt(f"describe group {group!r}", _DEADLINE):
-            code, _, _, _, _, members, *_ = (await self._admin.describe_consumer_groups([group]))[
-                0
-            ].groups[0]
+            (response,) = await self._admin.describe_consumer_groups([group])
+            code, _, _, _, _, members, *_ = response.groups[0]
             check(code, group)
         for _, client, _, _, raw in members:
             if client == client_id:
-                topics = ConsumerProtocolMemberAssignment.decode(raw).assignment if raw else []
-                return {number for _, numbers in topics for number in numbers}
+                return assigned_partitions(raw)
         return None
 
     async def committed(self, group: str) -> dict[Partition, tuple[int, str]]:

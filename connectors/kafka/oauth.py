@@ -5,12 +5,10 @@ import math
 import time
 from collections.abc import Callable, Mapping
 from threading import Lock
-from typing import Any
 from urllib.parse import quote_plus, urlencode
 
 from aiokafka import errors
 from aiokafka.abc import AbstractTokenProvider
-from aiokafka.conn import OAuthAuthenticator
 
 from connectors.endpoint import Endpoint, Tls, Unavailable
 from connectors.kafka.errors import Outage
@@ -20,18 +18,6 @@ from connectors.messages.values import quote
 Source = Callable[[], tuple[str, float]]  # a token, and the seconds for which it holds
 
 _UNTOLD = 60.0  # seconds, for a token that comes without them
-_first_step = OAuthAuthenticator.step
-
-
-async def _step(self: OAuthAuthenticator, payload: bytes | None) -> Any:
-    """A broker refuses a token by answering with a text, which aiokafka takes for a yes."""
-    if payload:
-        self._sasl_oauth_token_provider.forget()
-        raise errors.SaslAuthenticationFailed(payload.decode(errors="replace"))
-    return await _first_step(self, payload)
-
-
-OAuthAuthenticator.step = _step
 
 
 class Tokens(AbstractTokenProvider):  # type: ignore[misc]

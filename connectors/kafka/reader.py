@@ -1,58 +1,21 @@
 """Reads committed records from chosen partitions and offsets. It joins no group."""
 
 import asyncio
-from collections.abc import AsyncIterator, Callable, Collection, Mapping
+from collections.abc import AsyncIterator, Collection, Mapping
 from contextlib import asynccontextmanager
 from itertools import starmap
 from typing import Any
 
-from aiokafka import AIOKafkaConsumer, TopicPartition, conn
-from aiokafka.consumer.fetcher import PartitionRecords
-from aiokafka.record.control_record import ABORT_MARKER, ControlRecord
+from aiokafka import AIOKafkaConsumer, TopicPartition
 
 from connectors.kafka.bootstrap import arguments
 from connectors.kafka.connection import Connection
 from connectors.kafka.errors import DEADLINE, Silence, attempt, close
+from connectors.kafka.patches import FETCH_BYTES, fetch_partitions_together
 from connectors.kafka.records import Incoming, Partition
-from connectors.messages.framing import KEY_HEADER, VALUE_HEADER, Headers
 
-_FETCH_BYTES = 4 * 2**20  # with `_RECORDS`, bounds the memory that a backlog takes
-_RECORDS = 10_000
-_HEADER_BYTES = 256  # far more than a schema's id takes
+_RECORDS = 10_000  # with `FETCH_BYTES`, bounds the memory that a backlog takes
 _ROUND_TRIP = 0.03  # seconds
-
-
-def _contains_abort_marker(self: PartitionRecords, batch: Any) -> bool:
-    record = next(batch, None)
-    return record is not None and bool(ControlRecord.parse(record.key) == ABORT_MARKER)
-
-
-def _record(self: PartitionRecords, at: TopicPartition, record: Any) -> Incoming:
-    headers = _schema_headers(record.headers) if record.headers else ()
-    return _new(Incoming, (*at, record.offset, record.timestamp, record.key, record.value, headers))
-
-
-def _schema_headers(headers: list[tuple[str, bytes | None]]) -> Headers:
-    found = {name: raw for name, raw in headers if raw and name in (KEY_HEADER, VALUE_HEADER)}
-    return tuple((name, raw[:_HEADER_BYTES]) for name, raw in found.items())
-
-
-async def _read_frames(connection: Callable[[], Any]) -> None:
-    """`connection` is a weak reference, and must stay the only one while this waits."""
-    stream = connection() and connection()._reader
-    while connection():
-        frame = await stream.readexactly(int.from_bytes(await stream.readexactly(4), signed=True))
-        if connection():
-            connection()._handle_frame(frame)
-        del frame
-
-
-_new = tuple.__new__
-conn.AIOKafkaConnection._read = staticmethod(_read_frames)  # its own keeps a spent fetch in memory
-conn.READER_LIMIT = _FETCH_BYTES  # or a fetch would stop and start the socket dozens of times
-PartitionRecords._consumer_record = _record  # aiokafka's own takes as long as all the rest
-# Compaction leaves empty control batches behind, on which aiokafka's own method raises.
-PartitionRecords._contains_abort_marker = _contains_abort_marker
 
 
 class Reader:
@@ -74,16 +37,15 @@ class Reader:
             enable_auto_commit=False,
             auto_offset_reset="none",
             isolation_level="read_committed",
-            fetch_max_bytes=_FETCH_BYTES,
-            max_partition_fetch_bytes=_FETCH_BYTES,
+            fetch_max_bytes=FETCH_BYTES,
+            max_partition_fetch_bytes=FETCH_BYTES,
             fetch_max_wait_ms=int(1000 * wait),
             consumer_timeout_ms=60_000,  # how often its fetcher wakes up for nothing
         )
         try:
             async with attempt(f"reach a broker at {connection.bootstrap}"):
                 await consumer.start()
-            # Or it would soon fetch without a partition whose records wait, and sit out `wait`.
-            consumer._fetcher._prefetch_backoff = 60
+            fetch_partitions_together(consumer)
             yield Reader(consumer)
         finally:
             await close(asyncio.ensure_future(consumer.stop()))

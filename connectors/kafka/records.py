@@ -1,4 +1,4 @@
-"""What goes into and comes out of a topic."""
+"""A topic, and what goes into and comes out of it."""
 
 from typing import NamedTuple
 
@@ -13,6 +13,12 @@ class Partition(NamedTuple):
 
     def __str__(self) -> str:
         return f"{self.topic}:{self.partition}"
+
+
+class Topic(NamedTuple):
+    id: str  # differs when a topic is made again; empty if the broker does not tell
+    size: int  # partitions
+    replicas: int
 
 
 class Incoming(NamedTuple):

@@ -12,6 +12,7 @@ from aiokafka.errors import KafkaTimeoutError
 from connectors.kafka.bootstrap import arguments
 from connectors.kafka.connection import Connection
 from connectors.kafka.errors import attempt, close
+from connectors.kafka.patches import stop_sending
 from connectors.kafka.records import Outgoing, Partition
 
 _BATCH_BYTES = 950_000  # under a broker's default limit
@@ -40,9 +41,7 @@ class Writer:
                 await producer.start()
             yield Writer(producer)
         finally:
-            # Whatever matters has been awaited, and the rest would be retried for ever.
-            if sender := producer._sender.sender_task:
-                sender.cancel()
+            stop_sending(producer)  # whatever matters has been awaited
             await close(asyncio.ensure_future(producer.stop()))
             await close(asyncio.ensure_future(producer.client.close()))
 
