@@ -12,18 +12,9 @@ import click
 from benchmarks.section import start
 
 SECTIONS = (
-    *("machine", "windows", "optima", "relevance", "startup", "small_pools", "scale", "steps"),
-    *("faiss_filter", "gmm", "large_k", "merger", "two_workers", "worker", "latency", "pools"),
-    *(
-        "scale_out",
-        "replay_pools",
-        "gone_pools",
-        "serve",
-        "stories",
-        "popular_cost",
-        "caps",
-        "stalls",
-    ),
+    *("machine", "windows", "optima", "relevance", "stories", "caps"),
+    *("startup", "small_pools", "scale", "steps", "popular_cost", "gmm", "large_k", "stalls"),
+    *("worker", "scale_out", "latency", "pools", "replay_pools", "gone_pools", "merger", "serve"),
 )
 PAGE = Path(__file__).parent.parent / "docs" / "performance.md"
 

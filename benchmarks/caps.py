@@ -58,8 +58,8 @@ def publishers(folder: Path) -> str:
     X, groups = data.headlines(folder).vectors, data.headline_column(folder, "publisher")
     rows = []
     for strategy in ("stable", "popular"):
-        for window, every in ((5000, 25), (5000, 1000), (None, 25)):
-            times, most = {None: math.inf, 1: math.inf}, 0
+        for window, every in ((5000, 25), (5000, 1000)):
+            times = {None: math.inf, 1: math.inf}
             for cap in (None, 1) * 2:
                 pool = ict.Diversifier(10, "cosine", strategy=strategy, window=window, cap=cap)
                 began = time.process_time()
@@ -68,15 +68,13 @@ def publishers(folder: Path) -> str:
                     pool.add(range(len(X))[rest], X[rest], groups=groups[rest])
                     pool.select()
                 times[cap] = min(times[cap], time.process_time() - began)
-                most = len({*pool._pool.offers(), *pool._pool.tree.nodes})
             figures = (
                 f"{times[1] / len(X) * 1e6:.0f} µs",
                 f"{times[1] / times[None]:.2f}",
-                f"{most:,}",
             )
-            rows.append([f"`{strategy}`", f"{window or len(X):,}", f"{every:,}", *figures])
+            rows.append([f"`{strategy}`", f"{window:,}", f"{every:,}", *figures])
     header = "Strategy", "Pool", "Events a selection", "An event", "Over that without caps"
-    return table([*header, "Candidates at the end"], rows)
+    return table(header, rows)
 
 
 def run(folder: Path) -> str:

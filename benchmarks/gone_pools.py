@@ -8,6 +8,7 @@ import numpy as np
 from benchmarks.section import seconds, table
 from connectors.messages.event import Event
 from ict.engine import METRICS, Options
+from stream.core.batch import Batch
 from stream.core.merger import Merger
 from stream.core.shard import Shard
 from stream.state import codec
@@ -27,9 +28,8 @@ def history() -> dict[Shard | Merger, Log]:
         names = [f"person-{number}" for number in range(start, start + AT_ONCE)]
         adds = [Event("add", name, vector, 8, pool=name) for name in names]
         for events in (adds, [Event("remove", name) for name in names]):
-            shard.apply(events, "", str)
-            for summary in shard.summarise():
-                merger.apply(summary)
+            shard.apply(Batch.of(events), "", str)
+            merger.apply(shard.summarise())
             merger.refresh()
             for core, log in logs.items():
                 log += codec.drain(core.journal)

@@ -22,18 +22,13 @@ def broker() -> Iterator[Broker]:
 
 @contextmanager
 def warm_broker(source: data.Noisy) -> Iterator[Broker]:
-    """A new broker spends a core on compiling itself, for about a million events."""
+    """A new broker spends a core on compiling itself, for about half a million events."""
     with broker() as running:
-        for _ in range(4):
-            one_pool_rate(running, source, 4, 250_000)
+        for _ in range(2):
+            with group(running, 4) as deployment:
+                deployment.send(add(id, vector) for id, vector in enumerate(source.rows(300_000)))
+                consume(deployment)
         yield running
-
-
-def one_pool_rate(broker: Broker, source: data.Noisy, partitions: int, count: int) -> float:
-    """Events a second of a new worker, on a backlog of new items."""
-    with group(broker, partitions) as deployment:
-        deployment.send(add(id, vector) for id, vector in enumerate(source.rows(count)))
-        return count / consume(deployment)[1]
 
 
 @contextmanager

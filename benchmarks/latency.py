@@ -67,11 +67,11 @@ def measure(broker: Broker, source: data.Noisy, window: int) -> Iterator[list[st
             group.settle()
             rate = load * 3 * window / took
             median, slow = np.percentile(probe(group, source, window, ids, rate), [50, 99])
-            yield [f"{window:,}", f"{load:.0%}", f"{rate:,.0f}", ms(median), ms(slow)]
+            yield [f"{window:,}", f"{load:.0%}", ms(median), ms(slow)]
 
 
 def run(folder: Path) -> str:
     source = data.Noisy(data.headlines(folder).vectors)
     with kafka.warm_broker(source) as broker:
-        rows = [row for window in (20_000, 200_000) for row in measure(broker, source, window)]
-    return table(["Live items", "Load", "Events/s", "Median", "99th percentile"], rows)
+        rows = list(measure(broker, source, 100_000))
+    return table(["Live items", "Load", "Median", "99th percentile"], rows)

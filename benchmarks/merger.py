@@ -5,6 +5,7 @@ from pathlib import Path
 from benchmarks import data
 from benchmarks.section import ms, seconds, table
 from ict.engine import METRICS, Options
+from stream.core.batch import Batch
 from stream.core.merger import Merger
 from stream.core.shard import Shard
 
@@ -21,15 +22,13 @@ def measure(source: data.Noisy, count: int, window: int) -> list[str]:
             ids = [f"{at}-{serial}" for serial in range(start, stop)]
             gone = [f"{at}-{serial}" for serial in range(max(start - window, 0), stop - window)]
             events = data.additions(ids, source.take(len(ids))) + data.removals(gone)
-            shard.apply(events, "", str)
+            shard.apply(Batch.of(events), "", str)
             summaries += shard.summarise()
             shard.journal.clear()
         return summaries
 
     def apply(summaries: list) -> None:
-        for summary in summaries:
-            merger.apply(summary)
-        merger.pools["default"].by_dimension[source.take(1).size].flush()
+        merger.apply(summaries)
         merger.journal.clear()
 
     for start in range(0, 2 * window, 5000):  # a full turnover, so that nodes are of all ages
@@ -41,14 +40,13 @@ def measure(source: data.Noisy, count: int, window: int) -> list[str]:
         changes += sum(len(summary.changes) for summary in summaries)
         applying += seconds(apply, summaries)
         selecting += seconds(merger.refresh)
-    (candidates,) = merger.pools["default"].by_dimension.values()
     turnovers = count * REFRESHES * STEPS / window
-    figures = f"{len(candidates.tree.store):,}", f"{changes / turnovers:,.0f}"
+    figures = f"{len(merger.candidates.items):,}", f"{changes / turnovers:,.0f}"
     return [str(count), f"{window:,}", *figures, ms(applying / changes), ms(selecting / REFRESHES)]
 
 
 def run(folder: Path) -> str:
     source = data.Noisy(data.headlines(folder).vectors)
     header = ["Candidates", "Changes a shard's turnover", "A change", "A selection"]
-    sizes = (1, 10_000), (4, 10_000), (16, 10_000), (1, 100_000), (16, 100_000)
+    sizes = (1, 10_000), (4, 10_000), (16, 10_000), (1, 100_000)
     return table(["Shards", "Window", *header], [measure(source, *size) for size in sizes])

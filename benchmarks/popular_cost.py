@@ -7,7 +7,7 @@ import ict
 from benchmarks import data
 from benchmarks.section import table
 
-SIZES = 100, 1000, 3000, 10_000, 100_000, 1_000_000
+SIZES = 100, 3000, 100_000
 STEPS = {1: 1500, 25: 200, 1000: 10}  # events between two selections, and the selections timed
 
 

@@ -13,7 +13,7 @@ from benchmarks import data
 from benchmarks.harness.deployment import add
 from benchmarks.harness.processes import ICT, ROOT
 from benchmarks.section import table
-from stream.core.shard import MAX_POOLS
+from stream.core.shard.shard import MAX_POOLS
 
 K, WINDOW, EVERY, EVENTS = 10, 100, 100, 200  # the last for each pool
 
@@ -42,7 +42,8 @@ def run(folder: Path) -> str:
             write(log, source, np.random.default_rng(0).integers(pools, size=pools * EVENTS))
             ours, memory = cost(*replay)
             script = sys.executable, "-m", "benchmarks.by_hand", log, K, WINDOW, EVERY
-            ratios = [f"{cost(*script, kind)[0] / ours:.2f}" for kind in ("queue", "matrix")]
+            plain = f"{cost(*script, 'queue')[0] / ours:.2f}" if pools <= 1000 else ""
+            ratios = plain, f"{cost(*script, 'matrix')[0] / ours:.2f}"
             rows.append([f"{pools:,}", f"{ours:.1f} s", f"{memory} MiB", *ratios])
         write(log, source, np.arange(MAX_POOLS + 1000))
         refusing = cost(*replay, status=2)[0]

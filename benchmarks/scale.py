@@ -14,7 +14,7 @@ from benchmarks import data, peers
 from benchmarks.section import ms, seconds, table
 from ict.engine import prepare
 
-SIZES = (50_000, 100_000, 1_000_000)
+SIZES = (100_000, 1_000_000)
 BATCH = 1000
 
 

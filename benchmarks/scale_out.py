@@ -9,9 +9,8 @@ from benchmarks import data, kafka
 from benchmarks.harness.brokers import Broker
 from benchmarks.harness.deployment import add
 from benchmarks.harness.processes import until
-from benchmarks.section import table
 
-EVENTS, PARTITIONS, ROUNDS = 400_000, 4, 3
+EVENTS, PARTITIONS, ROUNDS = 300_000, 4, 3
 
 
 def rate(broker: Broker, source: data.Noisy, count: int) -> float:
@@ -33,8 +32,5 @@ def run(folder: Path) -> str:
     source = data.Noisy(data.headlines(folder).vectors)
     with kafka.warm_broker(source) as broker:
         rounds = [[rate(broker, source, count) for count in (1, 2)] for _ in range(ROUNDS)]
-    one, two, ratio = np.median([(one, two, two / one) for one, two in rounds], axis=0)
-    return table(
-        ["Events/s, one worker", "Two", "Ratio"],
-        [[f"{one:,.0f}", f"{two:,.0f}", f"{ratio:.2f}"]],
-    )
+    ratio = np.median([two / one for one, two in rounds])
+    return f"Two workers take {ratio:.2f} times as many events a second as one."

@@ -14,6 +14,7 @@ import numpy as np
 from benchmarks.harness.processes import ICT, Probed, environment, free_port, until
 from benchmarks.section import ms, table
 from connectors.messages.notification import Notification, encode
+from ict.engine import Member
 
 POOLS, CLIENTS, STALLED = 100_000, 500, 100
 RATE, EVENTS = 10, 100  # a worker refreshes a pool ten times a second at most
@@ -22,7 +23,7 @@ FLOOD = 5000  # notifications: far more than the system's buffers hold for a cli
 
 def line(pool: str, seq: int) -> bytes:
     data = msgpack.packb({"title": "A headline that is about as long as most headlines are " * 2})
-    items = {f"{seq}-{at}": data for at in range(10)}
+    items = [Member(f"{seq}-{at}", data) for at in range(10)]
     return encode(Notification(pool, seq, seq, "selection", items, [], [], 1, 2, 0, 100)) + b"\n"
 
 

@@ -1,13 +1,16 @@
-"""The cost of a window step, an add and a remove, against a plain scan of 600 nodes."""
+"""A window step, an add and a remove: against a plain scan of 600 nodes, and without the filter."""
 
+import math
 from collections.abc import Iterator
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 
 import ict
 from benchmarks import data
 from benchmarks.section import seconds, table
+from ict.tree import parent_filter
 
 BATCH = 1000
 
@@ -18,9 +21,12 @@ def streams(folder: Path) -> Iterator[tuple[data.Data, int]]:
     for source, window in ((headlines, 10_000), (mnist, 35_000)):
         yield source, window
         yield source.shuffled(), window
-    noisy = data.Noisy(headlines.vectors).take(600_000)
-    yield data.Data("Headlines plus noise", "cosine", noisy[:150_000]), 50_000
-    yield data.Data("Headlines plus noise", "cosine", noisy), 200_000
+    noisy = data.Noisy(headlines.vectors).take(150_000)
+    yield data.Data("Headlines plus noise", "cosine", noisy), 50_000
+    faces = data.Noisy(data.faces(folder).vectors).take(15_000)
+    yield data.Data("Faces plus noise", "euclidean", faces), 5000
+    noise = np.random.default_rng(0).standard_normal((30_000, 128), np.float32)
+    yield data.Data("Gaussian noise", "euclidean", noise), 10_000
 
 
 def slide(source: data.Data, window: int) -> float:
@@ -50,11 +56,20 @@ def scan(vectors: np.ndarray, window: int) -> float:
     return (len(vectors) - window) / seconds(rest)
 
 
+def unfiltered(source: data.Data, window: int) -> float:
+    with patch.object(parent_filter, "FILTER_DIMENSION", math.inf):
+        return slide(source, window)
+
+
 def run(folder: Path) -> str:
     rows = []
     for source, window in streams(folder):
-        trials = [(slide(source, window), scan(source.vectors, window)) for _ in range(3)]
-        ours, plain = np.max(trials, axis=0)
+        trials = [
+            (slide(source, window), scan(source.vectors, window), unfiltered(source, window))
+            for _ in range(2)
+        ]
+        ours, *others = np.max(trials, axis=0)
         sizes = source.vectors.shape[1], f"{window:,}"
-        rows.append([source.name, *sizes, f"{ours:,.0f}", f"{plain:,.0f}", f"{ours / plain:.2f}"])
-    return table(["Data", "Dimensions", "Window", "Steps/s", "Plain scans/s", "Ratio"], rows)
+        rows.append([source.name, *sizes, f"{ours:,.0f}", *(f"{ours / one:.2f}" for one in others)])
+    header = "Steps/s", "Over the plain scan", "Over steps without the filter"
+    return table(["Data", "Dimensions", "Window", *header], rows)

@@ -71,11 +71,12 @@ def ours(stream: Stream, strategy: str, shards: int) -> tuple[list[list[int]], f
         took += time.process_time() - began
         sets.append(list(map(int, notes[0].items)) if notes else sets[-1])
         assert len(sets[-1]) == min(K, len(live)) and np.isin(sets[-1], live).all()
-        if notes and notes[0].similar and not at % 5:
+        if notes and notes[0].radius and not at % 5:
             apart = distances(points[live], points[sets[-1]])
             near = apart.min(axis=1) <= metric.from_user(notes[0].radius)
             exact = np.bincount(apart.argmin(axis=1)[near], minlength=len(sets[-1])) - 1
-            errors += list(abs(notes[0].similar - exact) / np.maximum(exact, 1))
+            counts = [member.similar for member in notes[0].members]
+            errors += list(abs(counts - exact) / np.maximum(exact, 1))
     return sets, took / len(sets), f"{np.median(errors):.1%}" if errors else ""
 
 

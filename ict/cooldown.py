@@ -5,24 +5,28 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
+from ict.items.order import NO_POOL
+from ict.items.table import Items, Rows
 from ict.options import Options
-from ict.space.arrays import Id, Vectors
-from ict.space.distances import addresses, distances
-from ict.tree.store import Store
+from ict.selector.answer import Answer
+from ict.space.arrays import Id
+from ict.space.distances import distances
 
 _FEWEST, _PER_SEAT = 2048, 32  # the former members that are remembered, at most
 
 
 class Told(NamedTuple):
     id: Id
-    point: Vectors
+    slot: int  # a row of the item table that is in no pool, and keeps the member's point
     until: float  # when it ceased to be a member; infinity while it is one
 
 
 class Cooldown:
-    def __init__(self, options: Options, told: dict[int, Told] | None = None) -> None:
+    def __init__(self, items: Items, options: Options, told: dict[int, Told] | None = None) -> None:
         """`told` goes on from a stored one."""
-        self._options, self._most = options, max(_FEWEST, _PER_SEAT * options.k)
+        self._items = items
+        self._options = options
+        self._most = max(_FEWEST, _PER_SEAT * options.k)
         entries = sorted((told or {}).items(), key=lambda entry: (entry[1].until, entry[0]))
         self.told = dict(entries)  # by serial number; former members in the order of their leaving
         self._members = {one.id: serial for serial, one in entries if one.until == math.inf}
@@ -30,51 +34,62 @@ class Cooldown:
         self._next = max(self.told, default=-1) + 1
         self.changed: list[int] = []  # the serial numbers that the last call touched
 
-    def fresh(self, store: Store, ids: list[Id], added: list[Id], now: float) -> list[Id]:
-        """Takes the new set. Returns those of `added` that are far from all that was told."""
-        points = dict(zip(ids, store.vectors(store.find(ids)), strict=True)) if ids else {}
+    def fresh(self, pool: int, answer: Answer, now: float) -> list[Id]:
+        """Takes the new set. Returns those of the added that are far from all that was told."""
+        items, index = self._items, self._items.shelf_of(pool).index
+        slots = {one.id: index[one.id] for one in answer.members}
         self.changed = []
         self._bring_back(now)
         for id, serial in list(self._members.items()):
-            if id not in points or not np.array_equal(points[id], self.told[serial].point):
-                self.told[serial] = self.told[serial]._replace(until=now)
+            if id not in slots or not items.same_point(slots[id], self.told[serial].slot):
                 self._former[self._members.pop(id)] = None
-                self.changed.append(serial)
-        self._forget(now - cast(float, self._options.cooldown_seconds))
-        fresh = self._far({id: points[id] for id in added}) if added else []
-        for id in points:
-            if id not in self._members:
-                self._members[id], self._next = self._next, self._next + 1
-                self.told[self._members[id]] = Told(id, points[id].copy(), math.inf)
-                self.changed.append(self._members[id])
+                self._set_until(serial, now)
+        self._forget(now)
+        fresh = self._far(pool, [slots[id] for id in answer.added]) if answer.added else []
+        self._remember([slot for id, slot in slots.items() if id not in self._members])
         return fresh
 
     def advance(self, now: float) -> None:
         """Lets time pass with no new set."""
         self.changed = []
-        self._forget(now - cast(float, self._options.cooldown_seconds))
+        self._forget(now)
+
+    def _set_until(self, serial: int, until: float) -> None:
+        self.told[serial] = self.told[serial]._replace(until=until)
+        self.changed.append(serial)
 
     def _bring_back(self, now: float) -> None:
         """Nothing has left later than now, though the clock may once have believed so."""
         for serial in reversed(self._former):
             if self.told[serial].until <= now:
                 break
-            self.told[serial] = self.told[serial]._replace(until=now)
-            self.changed.append(serial)
+            self._set_until(serial, now)
 
-    def _forget(self, cutoff: float) -> None:
+    def _forget(self, now: float) -> None:
+        cutoff = now - cast(float, self._options.cooldown_seconds)
         while self._former:
             oldest = next(iter(self._former))
             if self.told[oldest].until > cutoff and len(self._former) <= self._most:
                 break
-            del self._former[oldest], self.told[oldest]
+            del self._former[oldest]
+            self._items.discard([self.told.pop(oldest).slot])
             self.changed.append(oldest)
 
-    def _far(self, new: dict[Id, Vectors]) -> list[Id]:
-        shape = next(iter(new.values())).shape  # a pool may have changed its dimension
-        old = [one.point for one in self.told.values() if one.point.shape == shape]
-        matrix = np.array([*new.values(), *old])
-        space, points = self._options.metric.space(matrix), addresses(matrix)
-        gaps = (distances(space, points.item(at), points[len(new) :]) for at in range(len(new)))
-        floor = self._options.floor
-        return [id for id, gap in zip(new, gaps, strict=True) if (gap >= floor).all()]
+    def _far(self, pool: int, new: list[int]) -> list[Id]:
+        items, space = self._items, self._items.space(pool)
+        # A pool may have changed its dimension.
+        told = [t.slot for t in self.told.values() if items.dimension(t.slot) == space.dimension]
+        old, floor = np.array(told, np.int64), self._options.floor
+        return [items.ids[slot] for slot in new if (distances(space, slot, old) >= floor).all()]
+
+    def _remember(self, members: list[int]) -> None:
+        if not members:
+            return
+        items, slots = self._items, np.array(members)
+        ids = items.name(slots)
+        copies = items.stage(Rows(ids, items.vectors(slots), NO_POOL))
+        for id, slot in zip(ids, copies.tolist(), strict=True):
+            self._members[id] = self._next
+            self.told[self._next] = Told(id, slot, math.inf)
+            self.changed.append(self._next)
+            self._next += 1

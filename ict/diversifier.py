@@ -3,28 +3,32 @@
 import math
 from collections.abc import Callable, Iterable, Sequence
 from copy import deepcopy
-from dataclasses import replace
 from datetime import datetime, timedelta
 from functools import partial
 from itertools import repeat
 from typing import Literal, TypeVar
 
+from msgspec.structs import replace
 from numpy.typing import ArrayLike
 
 from ict.cooldown import Cooldown
 from ict.guard import Guard, guarded
+from ict.items.table import Rows
 from ict.options import Cap, Options
-from ict.pool import Pool
+from ict.pools import Pools
 from ict.selection.caps import UnusedCaps, group_names
-from ict.selector import Selection, Selector
-from ict.space.arrays import Floats, Id, Ints, Vectors
+from ict.selection.facilities import check_memory
+from ict.selector.answer import NO_ANSWER, Answer, Request, Selection
+from ict.selector.selector import Selector
+from ict.space.arrays import NO_SLOTS, Floats, Id
 from ict.space.inputs import as_ids, as_numbers, as_points
 from ict.space.metrics import Custom, Distance, resolve
 from ict.space.undo import undone_on_error
 from ict.space.warning import warn
 from ict.tree.invariants import check
-from ict.window import Clock, Expiry, Verdict
+from ict.window import Clock
 
+_POOL = 0  # its number among the engine's pools, of which it is the only one
 _Result = TypeVar("_Result")
 
 
@@ -75,21 +79,21 @@ class Diversifier:
             min_distance, cooldown, cap,
         )  # fmt: skip
         self._guard = Guard()
-        self._pool = Pool(options, 1)
-        self._zones: set[str] = set()
-        self._selector = Selector(options)
-        self._newest = options.newest
+        self._pools = Pools(options)
+        self._items = self._pools.items
+        self._open(1)
+        self._selector = Selector(self._pools.forest)
+        self._answer = NO_ANSWER
+        self._current = False  # nothing has happened since that answer
         self._clock = Clock(options.clock_span) if options.clock_span else None
-        self._expiry = Expiry[Id](options.seconds) if options.seconds else None
-        self._cooldown = Cooldown(options) if options.cooldown else None
-        self._unused = options.caps and UnusedCaps(options.caps)
         self._now = -math.inf  # event time
-        self._overdue: dict[Id, None] = {}  # pinned items that would have expired
-        self._unchanged: Selection | None = None
+        self._cooldown = Cooldown(self._items, options) if options.cooldown else None
+        self._unused = options.caps and UnusedCaps(options.caps)
+        self._zones: set[str] = set()
 
     @guarded
     def __len__(self) -> int:
-        return len(self._pool.store.slots)
+        return len(self._items)
 
     def __copy__(self) -> "Diversifier":
         return deepcopy(self)  # a copy that shared the pool would change with the original
@@ -110,7 +114,7 @@ class Diversifier:
     @guarded
     def tree(self) -> "CoverTree":
         """A view of the tree as it is now."""
-        return CoverTree(self._pool, self._guard)
+        return CoverTree(self._pools, self._guard)
 
     @guarded
     def add(
@@ -129,24 +133,28 @@ class Diversifier:
         batch raises `ValueError` and changes nothing.
         """
         ids = as_ids(ids)
-        dimension = self._pool.store.dimension if len(self) else None
+        dimension = self._items.shelf_of(_POOL).dimension if len(self._items) else None
         points = as_points(self._options.metric, vectors, dimension)
         if len(ids) != len(points):
             raise ValueError(f"there are {len(ids)} ids for {len(points)} vectors")
-        worth = 0.0 if scores is None else as_numbers("score", scores, len(ids))
-        if self._expiry and times is None:
+        worth: Floats | float | None = 0.0 if self._options.relevance else None
+        if scores is not None:
+            worth = as_numbers("score", scores, len(ids))
+        if self._options.seconds and times is None:
             raise ValueError("a window that is a duration needs the items' times")
         if self._cooldown and times is None:
             raise ValueError("a cooldown needs the items' times")
-        stamps = [] if times is None else as_numbers("time", times, len(ids), self._zones).tolist()
-        codes: Ints | int = 0
-        if self._unused and (caps := self._options.caps):
+        stamps = None if times is None else as_numbers("time", times, len(ids), self._zones)
+        names = None
+        if self._unused:
             names = group_names([None] * len(ids) if groups is None else groups, len(ids))
-            codes = caps.codes(names)
             if doubt := self._unused.see(names):
                 warn(doubt)
+        if self._options.traits.sampled:
+            size = len(self._items) + len(ids)
+            check_memory(self._options.seats, min(size, self._options.newest or size))
         if ids:
-            self._change("add", self._add, ids, points, worth, codes, stamps)
+            self._change("add", self._add, Rows(ids, points, _POOL, stamps, worth, names))
 
     @guarded
     def remove(self, ids: Iterable[Id]) -> None:
@@ -163,15 +171,14 @@ class Diversifier:
         self._options.allow_rules("a pin")
         ids = as_ids(ids)
         for row, id in enumerate(ids):
-            if id not in self._pool.store.slots:
+            if not self._items.versions(id):
                 raise ValueError(f"row {row}: there is no item {id!r} to pin")
-        self._unchanged = None  # first, so that the one step that follows is the whole change
-        self._pool.pins.update(dict.fromkeys(ids))
+        self._change("pin", self._pin, ids, True)
 
     @guarded
     def unpin(self, ids: Iterable[Id]) -> None:
         """Ignores ids that are not pinned. An item that the window has passed goes at once."""
-        self._change("unpin", self._unpin, as_ids(ids))
+        self._change("unpin", self._pin, as_ids(ids), False)
 
     @guarded
     def advance(self, time: float | datetime) -> None:
@@ -183,13 +190,12 @@ class Diversifier:
     @guarded
     def select(self) -> Selection:
         """The current set. Its cost follows k and the budget, not the pool."""
-        if last := self._unchanged:
-            ids, fresh = list(self._selector.members), list[Id]() if self._cooldown else None
-            return replace(last, ids=ids, added=[], removed=[], fresh=fresh)
-        known = self._selector.conflict
+        if self._current:
+            return self._selection(replace(self._answer, added=[], removed=[]), [])
+        known = self._answer.conflict
         selection = self._change("select", self._select)
-        if self._selector.conflict not in (None, known):
-            warn(str(self._selector.conflict))
+        if self._answer.conflict not in (None, known):
+            warn(str(self._answer.conflict))
         return selection
 
     def _change(self, name: str, change: Callable[..., _Result], *arguments: object) -> _Result:
@@ -201,108 +207,112 @@ class Diversifier:
         self, metric: Custom, change: Callable[..., _Result], *arguments: object
     ) -> _Result:
         failure = None  # of the metric; any other error may have struck the undoing itself
-        others = filter(None, [self._clock, self._expiry, self._cooldown, self._selector.popular])
+        others = filter(None, [self._clock, self._cooldown])
         try:
-            with undone_on_error(metric, self, self._selector, *self._pool.parts(), *others):
+            with undone_on_error(metric, self, *self._pools.parts(), *others):
                 try:
                     return change(*arguments)
                 finally:
                     failure = metric.error
         except BaseException as error:
             if error is failure:
-                self._selector.drop_caches()
+                self._selector.forget(_POOL)
                 self._guard.undone()
             raise
 
-    def _add(
-        self, ids: list[Id], points: Vectors, scores: Floats | float, groups: Ints | int,
-        times: list[float],
-    ) -> None:  # fmt: skip
-        if not self._pool.store.slots:  # an empty pool may start again in any dimension
-            self._pool = Pool(self._options, points.shape[1])
-        self._unchanged = None
-        self._pool.apply(ids, repeat(True), points, scores, groups)
-        if self._newest:
-            self._pool.remove(self._pool.surplus(self._newest))
-        if self._expiry:
-            for id, time in zip(ids, times, strict=True):
-                self._expiry.put(id, time, time)
-                self._overdue.pop(id, None)
-        if clock := self._clock:
-            self._retime(clock.observe(list(zip(repeat(0.0), times, ids))))
-            self._advance(clock, clock.latest)
+    def _open(self, dimension: int) -> None:
+        self._pools.forest.tree(self._items.open("", dimension)).plant()
 
-    def _unpin(self, ids: list[Id]) -> None:
-        self._pool.unpin(ids)
-        self._unchanged = None
-        self._remove([id for id in ids if id in self._overdue])
-        if self._newest:
-            self._pool.remove(self._pool.surplus(self._newest))
+    def _add(self, rows: Rows) -> None:
+        items = self._items
+        if not len(items):  # an empty pool may start again in any dimension
+            self._selector.forget(_POOL)
+            self._pools.fell(_POOL)
+            items.close(_POOL)
+            self._open(rows.points.shape[1])
+        for slot in items.stage(rows).tolist():
+            items.put(slot)
+        if clock := self._clock:
+            sightings = list(zip(repeat(0.0), rows.claims.tolist(), rows.ids))
+            self._pools.retime(clock.observe(sightings))
+            self._advance(clock, clock.latest)
+        else:
+            self._settle()
 
     def _remove(self, ids: list[Id]) -> None:
-        before = len(self._pool.store.slots)
-        if self._pool.pins:
-            self._pool.unpin(ids)
-        self._pool.remove(ids)
-        if len(self._pool.store.slots) != before:
-            self._unchanged = None
-        if self._expiry:
-            for id in ids:
-                self._expiry.drop(id)
-                self._overdue.pop(id, None)
+        for id in ids:
+            for slot in self._items.versions(id):
+                self._items.drop(slot)
+        self._settle()
+
+    def _pin(self, ids: list[Id], pinned: bool) -> None:
+        for id in ids:
+            self._items.pin(id, pinned)
+        self._settle()
 
     def _advance(self, clock: Clock, time: float) -> None:
         clock.latest = max(clock.latest, time)
         self._now, verdicts = clock.foresee()
-        self._retime(verdicts)
-        if self._expiry:
-            self._expire(self._expiry)
+        self._pools.retime(verdicts)
+        self._settle()
 
-    def _retime(self, verdicts: list[Verdict]) -> None:
-        if self._expiry:
-            for verdict in verdicts:
-                self._expiry.retime(*verdict)
-
-    def _expire(self, expiry: Expiry[Id]) -> None:
-        expired, pins = expiry.expired(self._now), self._pool.pins
-        if pins:
-            self._overdue.update((id, None) for id in expired if id in pins)
-            expired = [id for id in expired if id not in pins]
-        self._remove(expired)
+    def _settle(self) -> None:
+        steps = self._pools.settle(self._now)
+        self._items.release(steps)
+        self._current = self._current and not len(steps)
 
     def _select(self) -> Selection:
-        tree, offers = self._pool.tree, self._pool.offers()
-        size = len(tree.store.slots)
-        selection = self._selector.select(tree, offers, tree.reach, size, self._pool.pins)
+        tree = self._pools.forest.tree(_POOL)
+        offers = self._pools.offers(tree)
+        request = Request(_POOL, offers, tree.size, tree.reach, self._answer)
+        (self._answer,) = self._selector.select([request])
+        self._current = not tree.waiting
+        fresh = []
         if self._cooldown:
-            fresh = self._cooldown.fresh(tree.store, selection.ids, selection.added, self._now)
-            selection = replace(selection, fresh=fresh)
-        self._unchanged = None if tree.backlog.waiting else selection
-        return selection
+            fresh = self._cooldown.fresh(_POOL, self._answer, self._now)
+            self._items.release(NO_SLOTS)  # the points that it has forgotten
+        return self._selection(self._answer, fresh)
+
+    def _selection(self, answer: Answer, fresh: list[Id]) -> Selection:
+        members, figures = answer.members, answer.figures
+        counted = figures.radius is not None
+        return Selection(
+            ids=[one.id for one in members],
+            diversity=figures.diversity,
+            upper_bound=figures.upper_bound,
+            level=figures.level,
+            added=list(answer.added),
+            removed=list(answer.removed),
+            similar=[one.similar or 0 for one in members] if counted else None,
+            radius=figures.radius,
+            fresh=fresh if self._cooldown else None,
+        )
 
 
 class CoverTree:
     """What `Diversifier.tree` shows of the tree."""
 
-    def __init__(self, pool: Pool, guard: Guard) -> None:
+    def __init__(self, pools: Pools, guard: Guard) -> None:
+        self._forest = pools.forest
+        self._metric = pools.items.metric
         self._guard = guard
-        self._tree, self._metric = pool.tree, pool.store.metric
 
     @property
     @guarded
     def resolution(self) -> float:
         """Every item is this close to a node, in the metric's own unit."""
         with undone_on_error(self._metric):
-            return self._metric.to_user(self._guard.look("resolution", lambda: self._tree.reach))
+            reach = self._guard.look("resolution", lambda: self._forest.tree(_POOL).reach)
+        return self._metric.to_user(reach)
 
     @guarded
     def levels(self) -> dict[Id, float]:
         """Each node's top level. Layer i is the nodes with at least i; the root has infinity."""
-        tree = self._tree
-        return dict(zip(tree.store.name(tree.nodes), tree.tops.tolist(), strict=True))
+        tree = self._forest.tree(_POOL)
+        return dict(zip(tree.items.name(tree.nodes), tree.tops.tolist(), strict=True))
 
     @guarded
     def check(self) -> None:
         """Raises `AssertionError` if an invariant is broken. Measures every pair of nodes."""
         with undone_on_error(self._metric):
-            self._guard.look("check", lambda: check(self._tree))
+            self._guard.look("check", lambda: check(self._forest, _POOL))

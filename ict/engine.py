@@ -4,45 +4,25 @@
 """
 
 from ict.cooldown import Cooldown, Told
+from ict.items.order import ENTER, EXPIRE, KINDS, LEAVE, NO_POOL, RENEW, slots_in
+from ict.items.table import Items, Rows
 from ict.options import Options
-from ict.pool import Pool
+from ict.pools import Pools
 from ict.selection.caps import UnusedCaps
 from ict.selection.gmm import farthest_first
-from ict.selector import Selector
-from ict.space.arrays import NO_SLOTS, Floats, Id, Ints, Vectors, as_page, grown
+from ict.selector.answer import NO_ANSWER, Answer, Member, Request
+from ict.selector.selector import Selector
+from ict.space.arrays import NO_SLOTS, Flags, Floats, Ints, Vectors, grown
 from ict.space.compiler import prepare
-from ict.space.distances import addresses, separation
 from ict.space.metrics import METRICS, Metric, resolve
-from ict.tree.borrowed import BorrowedStore, FullTree
-from ict.window import FOLLOWERS, Clock, Expiry, Sighting, Verdict, great_leap
+from ict.strategies import STRATEGIES
+from ict.tree.forest import Forest
+from ict.window import FOLLOWERS, Clock, Sighting, Verdict, great_leap
 
 __all__ = [
-    "FOLLOWERS",
-    "METRICS",
-    "NO_SLOTS",
-    "BorrowedStore",
-    "Clock",
-    "Cooldown",
-    "Expiry",
-    "Floats",
-    "FullTree",
-    "Id",
-    "Ints",
-    "Metric",
-    "Options",
-    "Pool",
-    "Selector",
-    "Sighting",
-    "Told",
-    "UnusedCaps",
-    "Vectors",
-    "Verdict",
-    "addresses",
-    "as_page",
-    "farthest_first",
-    "great_leap",
-    "grown",
-    "prepare",
-    "resolve",
-    "separation",
-]
+    "ENTER", "EXPIRE", "FOLLOWERS", "KINDS", "LEAVE", "METRICS", "NO_ANSWER", "NO_POOL",
+    "NO_SLOTS", "RENEW", "STRATEGIES", "Answer", "Clock", "Cooldown", "Flags", "Floats", "Forest",
+    "Ints", "Items", "Member", "Metric", "Options", "Pools", "Request", "Rows", "Selector",
+    "Sighting", "Told", "UnusedCaps", "Vectors", "Verdict", "farthest_first", "great_leap", "grown",
+    "prepare", "resolve", "slots_in",
+]  # fmt: skip

@@ -10,10 +10,11 @@ from numbers import Integral, Real
 from typing import Any, Literal
 
 from ict.selection.caps import Caps, group_name
-from ict.space.metrics import Metric
+from ict.space.metrics import LOW_DIMENSION, Metric
+from ict.strategies import STRATEGIES
+from ict.strategies.interface import Strategy
 
 Cap = int | Mapping[Any, int]
-STRATEGIES = ("stable", "popular", "basic", "greedy", "inherit")
 _SECONDS = {"ms": 0.001, "s": 1, "m": 60, "h": 3600, "d": 86400, "w": 604800}
 
 
@@ -71,11 +72,28 @@ class Options:
             self.allow_rules("cap" if self.caps else "min_distance")
 
     def allow_rules(self, rule: str) -> None:
-        if self.strategy not in ("stable", "popular"):
-            raise ValueError(
-                f"{rule} needs the strategy stable or popular; {self.strategy} takes its members "
-                "from one layer of the tree, and can keep no rules"
-            )
+        if not self.traits.keeps_rules:
+            able = " or ".join(name for name, one in STRATEGIES.items() if one.keeps_rules)
+            raise ValueError(f"{rule} needs the strategy {able}; {self.strategy} can keep no rules")
+
+    @cached_property
+    def traits(self) -> Strategy:
+        return STRATEGIES[self.strategy]
+
+    @cached_property
+    def seats(self) -> int:
+        """k, within what a kernel can hold."""
+        return min(int(self.k), 2**40)
+
+    @cached_property
+    def search_seed(self) -> int:
+        """The seed, likewise."""
+        return int(self.seed) % 2**62
+
+    @cached_property
+    def ruled(self) -> bool:
+        """Whether there are caps or a minimum distance."""
+        return bool(self.caps or self.floor)
 
     @cached_property
     def caps(self) -> Caps | None:
@@ -103,9 +121,14 @@ class Options:
 
     @cached_property
     def nodes(self) -> int | None:
-        """The budget as a number. Under `popular` the nodes serve only the bound."""
-        auto = max(256, 8 * self.k) // (2 if self.strategy == "popular" else 1)
+        """The budget as a number. With a sample, the nodes serve only the bound."""
+        auto = max(256, 8 * self.k) // (2 if self.traits.sampled else 1)
         return auto if self.budget == "auto" else self.budget
+
+    def tree_budget(self, dimension: int) -> int | None:
+        """In few dimensions nodes are cheap, and no outermost items help out."""
+        doubled = self.budget == "auto" and dimension <= LOW_DIMENSION
+        return self.nodes and int(self.nodes) * (2 if doubled else 1)
 
     @cached_property
     def newest(self) -> int | None:

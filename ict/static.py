@@ -12,14 +12,14 @@ from numpy.typing import ArrayLike
 from ict.options import Cap, Options, whole
 from ict.selection.bound import upper_bound
 from ict.selection.caps import UnusedCaps, group_names
+from ict.selection.facilities import Facilities, Population, check_memory
 from ict.selection.gmm import farthest_first
-from ict.selection.popular import Items, Popular, check_memory
 from ict.selection.rules import Rules, admitted, conflict, filled, first_picks, impose
 from ict.selection.table import new_table
 from ict.selection.whole_matrix import best_set, spread_of
-from ict.selector import Selection
+from ict.selector.answer import Selection
 from ict.space.arrays import NO_SLOTS, Id, Ints, Vectors
-from ict.space.distances import addresses, distances, separation
+from ict.space.distances import distances
 from ict.space.inputs import as_points
 from ict.space.metrics import LOW_DIMENSION, Distance, Metric, resolve, rough_squares, rounding
 from ict.space.undo import undone_on_error
@@ -98,32 +98,32 @@ def _rows(pinned: Iterable[int], count: int) -> Ints:
 def _select(
     options: Options, points: Vectors, method: str, first: int, codes: Ints, pins: Ints
 ) -> Selection:
-    metric, k, seed = options.metric, min(int(options.k), len(points)), int(options.seed) % 2**62
-    space, picks = metric.space(points), farthest_first(metric, points, k, [first])
-    greedy, gap = picks, separation(space, addresses(points, picks))
+    metric, seed = options.metric, options.search_seed
+    k = min(options.seats, len(points))
+    picks = greedy = farthest_first(metric, points, k, [first])
+    gap = metric.separation(points[picks])
     spread = bound = level = similar = radius = None
     if method == "popular" or len(pins) or len(codes) or options.floor:
-        rules = Rules(space, addresses(points), codes, options.floor)
-        if doubt := conflict(rules, pins, int(options.k), math.inf):
+        rules = Rules(metric.space(points), codes, options.floor, pins)
+        if doubt := conflict(rules, int(options.k), math.inf):
             warnings.warn(doubt, stacklevel=3)
         if method == "popular":
             outliers = farthest_first(metric, points, k + _OUTLIERS, [first])
-            picks, similar, radius = _popular(rules, pins, k, np.sort(outliers), seed)
+            picks, similar, radius = _popular(rules, k, np.sort(outliers), seed)
         else:
-            picks = _within(metric, points, rules, pins, greedy, method == "search", seed)
+            picks = _within(metric, points, rules, greedy, method == "search", seed)
     elif method == "search" and 0 < gap < math.inf and k < len(points):
-        picks = best_set(metric, points, new_table(space, addresses(points)), picks, seed)
+        table = new_table(metric.space(points), np.arange(len(points)))
+        picks = best_set(metric, points, table, picks, seed)
     elif method == "batch" and 0 < gap < math.inf:
         level = int(np.ceil(np.log2(gap))) - 1
     if (size := len(picks)) > 1:
         if size != k:
-            gap = separation(
-                space, addresses(points, farthest_first(metric, points, size, [first]))
-            )
+            gap = metric.separation(points[farthest_first(metric, points, size, [first])])
         # The last pick's distance is both greedy's diversity and the radius that the others cover.
         cover = gap * (1 + rounding(points.shape[1])) if points.itemsize == 4 else gap
         bound = metric.to_user(max(gap, upper_bound(metric, size, cover, np.inf)))
-        spread = gap if picks is greedy else separation(space, addresses(points, picks))
+        spread = gap if picks is greedy else metric.separation(points[picks])
         spread = metric.to_user(spread)
     ids: list[Id] = picks.tolist()
     radius = radius and metric.to_user(radius)
@@ -131,20 +131,20 @@ def _select(
 
 
 def _within(
-    metric: Metric, points: Vectors, rules: Rules, pins: Ints, free: Ints, search: bool, seed: int
+    metric: Metric, points: Vectors, rules: Rules, free: Ints, search: bool, seed: int
 ) -> Ints:
     """The most diverse set under the rules. `free` are greedy's picks without them."""
-    table, k = new_table(rules.space, rules.points), len(free)
-    table.candidates["slot"] = np.arange(len(points))
-    impose(table, rules, len(pins))
-    first = first_picks(table, pins, free.item(0))
+    table, k = new_table(rules.space, np.arange(len(points))), len(free)
+    impose(table, rules)
+    first = first_picks(table, rules.pinned, free.item(0))
     if not 0 < len(first) < k:
         return first
     best = filled(table, rules, first, k)
     # The largest set that a search can spread to the minimum distance, by bisection. It will not
     # double what greedy reaches.
     greedy = filled(table, rules._replace(floor=rules.floor / 2), first, k) if rules.floor else best
-    low, size, high = len(best), len(greedy), len(greedy)
+    low = len(best)
+    size = high = len(greedy)
     while search and low <= high:
         trial = best_set(metric, points, table, greedy[:size].copy(), seed)
         if spread_of(table, trial) >= rules.floor:
@@ -155,23 +155,20 @@ def _within(
     return filled(table, rules, best, k) if rules.floor else best
 
 
-def _popular(
-    rules: Rules, pins: Ints, k: int, outliers: Ints, seed: int
-) -> tuple[Ints, list[int], float]:
+def _popular(rules: Rules, k: int, outliers: Ints, seed: int) -> tuple[Ints, list[int], float]:
     """The members, their exact counts, and the radius."""
-    count = len(rules.points)
-    rows, popular = np.arange(count), Popular(k, static=True)
-    items = Items(rows, np.random.default_rng(seed).random(count), rows, count, outliers)
-    picks = popular.choose(rules, items, pins, len(pins))[0]
+    count = len(rules.space.points)
+    rows, popular = np.arange(count), Facilities(k, static=True)
+    ranks = np.random.default_rng(seed).random(count)
+    items = Population(rows, ranks, rows, count, outliers, np.zeros((2, count), np.int32))
+    picks = popular.choose(rules, items, rules.pinned)[0]
     if len(picks) < k:
-        more = admitted(rules, pins, np.concatenate([picks, rows]), k)
-        picks = popular.choose(rules, items, more, len(pins))[0]
-    homes, nearest = (
-        np.full(count, len(picks)),
-        np.full(count, np.nextafter(popular.radius, np.inf)),
-    )
+        more = admitted(rules, np.concatenate([picks, rows]), k)
+        picks = popular.choose(rules, items, more)[0]
+    homes = np.full(count, len(picks))
+    nearest = np.full(count, np.nextafter(popular.radius, np.inf))
     for seat, pick in enumerate(picks.tolist()):
-        apart = distances(rules.space, rules.points.item(pick), rules.points)
+        apart = distances(rules.space, pick, rows)
         homes[apart < nearest] = seat
         np.minimum(nearest, apart, out=nearest)
     homes[picks] = len(picks)
@@ -192,9 +189,10 @@ def _first(metric: Metric, points: Vectors, start: int | str, seed: int) -> int:
 
 def _far_end(metric: Metric, points: Vectors) -> int:
     """One of the two most distant points; the greedy pass picks the other next."""
-    space, rows, starts = metric.space(points), addresses(points), range(len(points))
+    space, rows = metric.space(points), np.arange(len(points))
+    starts = range(len(points))
     if metric.euclidean and points.shape[1] > LOW_DIMENSION:
         centred, step = points - points.mean(axis=0), max(1, 2**24 // len(points))
         blocks = (rough_squares(centred[at : at + step], centred[at:])[0] for at in starts[::step])
         return int(np.concatenate([block.max(axis=1) for block in blocks]).argmax())
-    return int(np.argmax([distances(space, rows.item(at), rows[at:]).max() for at in starts]))
+    return int(np.argmax([distances(space, at, rows[at:]).max() for at in starts]))

@@ -15,16 +15,15 @@ Without a window that is a duration, a cooldown stands for one in these rules.
 
 import heapq
 import math
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from operator import itemgetter
 from statistics import median_low
-from typing import Any, Generic, TypeVar
+from typing import Any
 
 FOLLOWERS = 8
 _WEEK = 7 * 86400.0
 
-Key = TypeVar("Key", bound=Hashable)
 # An event's place among those of other sources, its time, and a key for its item or else `None`.
 Sighting = tuple[float, float, Any]
 Verdict = tuple[Any, float, float]  # an item's key, the time it claims, and the time that counts
@@ -129,38 +128,3 @@ class Clock:
 def _verdicts(sightings: list[Sighting], times: list[float]) -> list[Verdict]:
     pairs = zip(sightings, times, strict=False)
     return [(key, claimed, time) for (_, claimed, key), time in pairs if key is not None]
-
-
-class Expiry(Generic[Key]):
-    """Items in the order in which they expire."""
-
-    def __init__(self, window: float) -> None:
-        self._window = window
-        self._heap: list[tuple[float, int, Key, float]] = []  # time, serial, key, claimed time
-        self._entries: dict[Key, tuple[float, int, Key, float]] = {}  # those that count
-        self._serial = 0
-
-    def put(self, key: Key, claimed: float, time: float) -> None:
-        self._serial += 1
-        self._entries[key] = entry = time, self._serial, key, claimed
-        heapq.heappush(self._heap, entry)
-        if len(self._heap) > 2 * len(self._entries) + 64:
-            self._heap = sorted(self._entries.values())
-
-    def retime(self, key: Key, claimed: float, time: float) -> None:
-        """Takes a verdict, unless a later event has replaced its item."""
-        if (entry := self._entries.get(key)) and entry[3] == claimed and entry[0] != time:
-            self.put(key, claimed, time)
-
-    def drop(self, key: Key) -> None:
-        self._entries.pop(key, None)
-
-    def expired(self, now: float) -> list[Key]:
-        """Takes out the items that are a window old."""
-        cutoff, heap, keys = now - self._window, self._heap, []
-        while heap and heap[0][0] <= cutoff:
-            entry = heapq.heappop(heap)
-            if self._entries.get(entry[2]) == entry:
-                del self._entries[entry[2]]
-                keys.append(entry[2])
-        return keys

@@ -1,18 +1,21 @@
 """The notification, and its JSON and msgpack forms."""
 
 import base64
-from dataclasses import MISSING, dataclass, fields
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
 from functools import lru_cache
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import msgpack
 import orjson
+from msgspec import Struct
 
 from connectors.messages import exact
 from connectors.messages.envelopes import MSGPACK_MAP
 from connectors.messages.logical import timestamp
+
+if TYPE_CHECKING:  # readers of notifications do without the engine
+    from ict.engine import Member
 
 VERSION = 1
 Format = Literal["json", "msgpack"]
@@ -20,31 +23,34 @@ Format = Literal["json", "msgpack"]
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
-@dataclass(slots=True)
-class Notification:
+class Notification(Struct, gc=False):
     pool: str
     seq: int
     ts: float
     reason: Literal["layer", "selection"]
-    items: dict[str, bytes | None]  # id: its data, as msgpack
+    members: list["Member"]
     added: list[str]
     removed: list[str]
     diversity: float | None
     upper_bound: float | None
     level: int | None
     pool_size: int
-    similar: list[int] | None = None  # by item; like `radius`, only under `popular`
-    radius: float | None = None
+    radius: float | None = None  # only if the members are counted, as under `popular`
     fresh: list[str] | None = None  # only under a cooldown
 
+    @property
+    def items(self) -> dict[str, bytes | None]:
+        """Each member's data, as msgpack."""
+        return {member.id: member.data for member in self.members}
 
-_REQUIRED = {"v", *(field.name for field in fields(Notification) if field.default is MISSING)}
+
+_REQUIRED = {"v", "items", *Notification.__struct_fields__} - {"members", "radius", "fresh"}
 
 
 def encode(notification: Notification, form: Format = "json", limit: int | None = None) -> bytes:
     """Above `limit` bytes, the items with the most data go without it, and say so."""
     n = notification
-    items = [{"id": id, "data": data and open_data(data)} for id, data in n.items.items()]
+    items = [{"id": one.id, "data": one.data and open_data(one.data)} for one in n.members]
     message = {
         "v": VERSION,
         "pool": n.pool,
@@ -59,10 +65,10 @@ def encode(notification: Notification, form: Format = "json", limit: int | None 
         "level": n.level,
         "pool_size": n.pool_size,
     }
-    if n.similar is not None:
+    if n.radius is not None:
         message["radius"] = n.radius
-        for item, similar in zip(items, n.similar, strict=True):
-            item["similar"] = similar
+        for item, member in zip(items, n.members, strict=True):
+            item["similar"] = member.similar
     if n.fresh is not None:
         message["fresh"] = n.fresh
     dump = to_json if form == "json" else _to_msgpack

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ict.selection.table import NODES, Table, extend, fetch
+from ict.selection.table import ALL_NODES, COUNT, Table, extend, fetch
 from ict.space.arrays import Ints
 from ict.space.compiler import kernel
 from ict.space.metrics import Metric
@@ -16,13 +16,14 @@ def greedy_pass(table: Table, k: int) -> tuple[Ints, float, float]:
 
     With fewer distinct points than k, duplicates fill the set.
     """
-    root, nodes, radius = np.empty(1, np.int64), 0, 0.0
-    for at in range(table.counts[0]):
-        nodes += table.candidates[at].top >= NODES
+    root = np.empty(1, np.int64)
+    nodes, radius = 0, 0.0
+    for at in range(table.counts[COUNT]):
+        nodes += table.candidates[at].top >= ALL_NODES
         root[0] = at if table.candidates[at].top == math.inf else root[0]
-    for apart in table.rows[fetch(table, root[0]), : table.counts[0]]:
+    for apart in table.rows[fetch(table, root[0]), : table.counts[COUNT]]:
         radius = max(radius, apart)
-    picks, cover = extend(table, root, min(k, nodes), NODES, math.inf)
+    picks, cover = extend(table, root, min(k, nodes), ALL_NODES, math.inf)
     if nodes < k:
         picks, cover = extend(table, picks, k, -math.inf, math.inf)[0], 0.0
     return picks, cover, radius

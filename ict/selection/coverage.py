@@ -12,7 +12,7 @@ its best member. Worths are whole numbers, so their sums do not depend on the or
     counts   by seat: the rows whose best member it has; and last, the rows that have none
     squares  by column: the sum of its squared distances
 
-Rows and columns have the slot, age and point of their item, and the age -1 if they are free.
+Rows and columns have the slot and age of their item, and the age -1 if they are free.
 """
 
 from typing import Annotated, Any, NamedTuple
@@ -25,11 +25,11 @@ from ict.space.arrays import Floats, Ints, grown
 from ict.space.compiler import inner_kernel, kernel, lean_kernel
 from ict.space.distances import Space, distance
 
-_FIELDS = ["slot", "age", "point", "seat", "best", "second", "hold", "state"]
-_ENTRY = np.dtype({"names": _FIELDS, "formats": [*"qqqiiihh"]})
+_FIELDS = ["slot", "age", "seat", "best", "second", "hold", "state"]
+_ENTRY = np.dtype({"names": _FIELDS, "formats": [*"qqiiihh"]})
 _Entries = Annotated[Any, numba.from_dtype(_ENTRY)[::1]]
 _Place = Annotated[Any, types.int32[::1]]
-Places = Annotated[Any, types.int32[:, ::1]]  # two lists by slot: the row, and the column, it had
+Places = Annotated[Any, types.int32[:, ::1]]  # two hints by slot: the row, and the column, it had
 
 NEW, OLD, PINNED = range(3)  # a member's hold
 _UNWANTED, _KEPT, _FRESH = range(3)
@@ -59,7 +59,7 @@ def new_coverage(space: Space, seats: int, radius: float) -> Coverage:
 
 def enlarged(cover: Coverage, rows: int, columns: int) -> Coverage:
     """A copy with room for at least so many, and some to spare."""
-    (high, wide), free = cover.apart.shape, np.array((0, -1, 0, -1, 0, 0, 0, 0), _ENTRY)
+    (high, wide), free = cover.apart.shape, np.array((0, -1, -1, 0, 0, 0, 0), _ENTRY)
     rows = high if rows <= high else rows + rows // 8 + 4
     columns = wide if columns <= wide else columns + columns // 8 + 4
     apart, gains = np.zeros((rows, columns), np.float32), np.zeros((len(cover.gains), columns), int)
@@ -84,7 +84,8 @@ def _worth(apart: float, radius: float) -> int:
 def _tally(cover: Coverage, row: int, sign: int, only: Ints) -> None:
     """Adds a row to the sums of `only` some columns, or else of all. The sign -1 takes it out."""
     own = cover.rows[row]
-    best, second, cells = own.best, own.second, cover.apart[row]
+    best, second = own.best, own.second
+    cells = cover.apart[row]
     added, saved = cover.gains[-1], cover.gains[max(own.seat, 0)]
     cover.counts[own.seat] += 0 if len(only) else sign
     for at in range(len(only) or len(cells)):
@@ -101,7 +102,8 @@ def _tally(cover: Coverage, row: int, sign: int, only: Ints) -> None:
 def _enter(cover: Coverage, row: int) -> None:
     """Finds a row's best two members, of equals the oldest, and adds it to the sums."""
     own, oldest = cover.rows[row], 0
-    own.seat, own.best, own.second = -1, 0, 0
+    own.seat = -1
+    own.best = own.second = 0
     for seat in range(len(cover.seats)):
         column = cover.seats[seat]
         if column >= 0:
@@ -109,7 +111,9 @@ def _enter(cover: Coverage, row: int) -> None:
             worth = _worth(np.float64(cover.apart[row, column]), cover.radius)
             own.second = max(own.second, min(own.best, worth))
             if worth > own.best or (worth == own.best and age < oldest):
-                own.seat, own.best, oldest = seat, worth, age
+                own.seat = seat
+                own.best = worth
+                oldest = age
     _tally(cover, row, 1, cover.seats[:0])
 
 
@@ -143,23 +147,32 @@ def take_seat(cover: Coverage, seat: int, column: int) -> None:
 
 
 @inner_kernel
-def _keep(entries: _Entries, place: int, age: int) -> bool:
-    if entries[place].age == age:
-        entries[place].state = max(entries[place].state, _KEPT)
-    return bool(entries[place].age == age)
+def _holds(entries: _Entries, place: int, age: int) -> bool:
+    """Whether a hint is right. It may be any number from 0 on."""
+    return bool(place < len(entries) and entries[place].age == age)
 
 
 @inner_kernel
-def _insert(entries: _Entries, places: _Place, slots: Ints, points: Ints, ages: Ints) -> bool:
+def _keep(entries: _Entries, place: int, age: int) -> bool:
+    held = _holds(entries, place, age)
+    if held:
+        entries[place].state = max(entries[place].state, _KEPT)
+    return held
+
+
+@inner_kernel
+def _insert(entries: _Entries, places: _Place, slots: Ints, ages: Ints) -> bool:
     at = 0
     for slot in slots:
-        if entries[places[slot]].age != ages[slot]:
+        if not _holds(entries, places[slot], ages[slot]):
             while at < len(entries) and entries[at].age >= 0:
                 at += 1
             if at == len(entries):
                 return False
-            own, places[slot] = entries[at], at
-            own.slot, own.age, own.point, own.state = slot, ages[slot], points[slot], _FRESH
+            places[slot] = at
+            entries[at].slot = slot
+            entries[at].age = ages[slot]
+            entries[at].state = _FRESH
     return True
 
 
@@ -176,10 +189,13 @@ def _sweep(cover: Coverage) -> None:
 @inner_kernel
 def _measure(cover: Coverage, places: Places, fresh: Ints) -> None:
     """Fills in the new rows and columns. `fresh` is room for the columns' numbers."""
-    rows, columns, count = cover.rows, cover.columns, 0
+    rows, columns = cover.rows, cover.columns
+    count = 0
     for column in range(len(columns)):
         if columns[column].state == _FRESH:
-            fresh[count], count, cover.squares[column] = column, count + 1, 0
+            fresh[count] = column
+            count += 1
+            cover.squares[column] = 0
             for seat in range(len(cover.gains)):
                 cover.gains[seat, column] = 0
         columns[column].state = _UNWANTED
@@ -187,7 +203,7 @@ def _measure(cover: Coverage, places: Places, fresh: Ints) -> None:
         if rows[row].state == _FRESH:
             for column in range(len(columns)):
                 if columns[column].age >= 0:
-                    apart = distance(cover.space, rows[row].point, columns[column].point)
+                    apart = distance(cover.space, rows[row].slot, columns[column].slot)
                     cover.apart[row, column] = min(apart, _FARTHEST)
             _enter(cover, row)
     for row in range(len(rows)):
@@ -196,11 +212,13 @@ def _measure(cover: Coverage, places: Places, fresh: Ints) -> None:
             mirror = places[1, own.slot]  # in a small pool, a new row has measured the same pair
             for column in fresh[:count]:
                 other = places[0, columns[column].slot]
-                known = columns[mirror].age == own.age and rows[other].state == _FRESH
-                if known and rows[other].age == columns[column].age:
+                known = _holds(columns, mirror, own.age) and _holds(
+                    rows, other, columns[column].age
+                )
+                if known and rows[other].state == _FRESH:
                     cover.apart[row, column] = cover.apart[other, mirror]
                 else:
-                    apart = distance(cover.space, own.point, columns[column].point)
+                    apart = distance(cover.space, own.slot, columns[column].slot)
                     cover.apart[row, column] = min(apart, _FARTHEST)
             _tally(cover, row, 1, fresh[:count])
     for own in rows:
@@ -209,7 +227,7 @@ def _measure(cover: Coverage, places: Places, fresh: Ints) -> None:
 
 @lean_kernel
 def follow(
-    cover: Coverage, places: Places, points: Ints, ages: Ints, ranks: Floats, offers: Ints,
+    cover: Coverage, places: Places, ages: Ints, ranks: Floats, offers: Ints,
     bars: Floats, wanted: Ints, members: int, pins: int, scratch: Ints,
 ) -> bool:  # fmt: skip
     """Brings rows, columns and seats up to date. Without room for them, it must be called again.
@@ -218,7 +236,8 @@ def follow(
     members, and the offers above `bars[1]`. Since new columns cost a pass over all rows, they come
     in waves: each waits for an arrival above `bars[2]`. `scratch` holds both lists twice.
     """
-    rows, columns, row_of, column_of = cover.rows, cover.columns, places[0], places[1]
+    rows, columns = cover.rows, cover.columns
+    row_of, column_of = places[0], places[1]
     for slot in wanted[:members]:
         _keep(columns, column_of[slot], ages[slot])
     for seat in range(len(cover.seats)):
@@ -226,7 +245,8 @@ def follow(
             take_seat(cover, seat, -1)
 
     wave = -1
-    new_rows, new_columns, high, found = scratch, scratch[len(offers) :], 0, 0
+    new_rows, new_columns = scratch, scratch[len(offers) :]
+    high = found = 0
     for slot in offers:
         if ranks[slot] >= bars[0] and not _keep(rows, row_of[slot], ages[slot]):
             new_rows[high], high = slot, high + 1
@@ -239,9 +259,9 @@ def follow(
         if (at >= found or ages[slot] <= wave) and not _keep(columns, column_of[slot], ages[slot]):
             new_columns[wide], wide = slot, wide + 1
     _sweep(cover)
-    if not _insert(rows, row_of, new_rows[:high], points, ages):
+    if not _insert(rows, row_of, new_rows[:high], ages):
         return False
-    if not _insert(columns, column_of, new_columns[:wide], points, ages):
+    if not _insert(columns, column_of, new_columns[:wide], ages):
         return False
     _measure(cover, places, scratch)
 
@@ -259,7 +279,8 @@ def follow(
 @lean_kernel
 def mean_square(cover: Coverage) -> float:
     """Of the distances between rows and columns."""
-    total, rows, columns = 0.0, 0, 0
+    total = 0.0
+    rows = columns = 0
     for count in cover.counts:
         rows += count
     for column in range(len(cover.columns)):
@@ -271,12 +292,13 @@ def mean_square(cover: Coverage) -> float:
 @kernel
 def members_of(cover: Coverage, places: Places, size: int) -> tuple[Ints, Ints]:
     """Their slots, oldest first; and for each, how many others it has in a pool of this size."""
-    counts, order, taken, others = cover.counts.copy(), cover.seats.copy(), 0, 0
+    counts, order = cover.counts.copy(), cover.seats.copy()
+    taken = others = 0
     for column in cover.seats:
         if column >= 0:
             own, at = cover.columns[column], taken
-            row = cover.rows[places[0, own.slot]]
-            counts[row.seat] -= row.age == own.age
+            if _holds(cover.rows, places[0, own.slot], own.age):
+                counts[cover.rows[places[0, own.slot]].seat] -= 1
             while at and cover.columns[order[at - 1]].age > own.age:
                 order[at], at = order[at - 1], at - 1
             order[at], taken = column, taken + 1

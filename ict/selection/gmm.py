@@ -13,7 +13,7 @@ from numba import types
 
 from ict.space.arrays import Floats, Ints, Matrix, Vectors
 from ict.space.compiler import inner_kernel, kernel, lean_kernel
-from ict.space.distances import Space, addresses, distance, doubles, integers, use_widest_vectors
+from ict.space.distances import Space, distance, doubles, integers, use_widest_vectors
 from ict.space.metrics import LOW_DIMENSION, Metric
 
 _BLOCK = 128  # points that share a bounding box
@@ -25,10 +25,10 @@ _Flags = Annotated[Any, types.boolean[::1]]
 
 def farthest_first(metric: Metric, vectors: Vectors, count: int, first: Sequence[int]) -> Ints:
     """The rows of `count` picks, starting with `first`. Costs at most `count` scans."""
-    picks, space = np.empty(min(count, len(vectors)), np.int64), metric.space(vectors)
+    picks = np.empty(min(count, len(vectors)), np.int64)
     picks[: len(first)] = first
     if not metric.euclidean or vectors.shape[1] > LOW_DIMENSION:
-        _lazily(space, addresses(vectors), picks, len(first))
+        _lazily(metric.space(vectors), picks, len(first))
         return picks
     assert vectors.dtype == np.float64 and vectors.flags.c_contiguous
     rows = np.arange(len(vectors))
@@ -53,16 +53,17 @@ def lower_gaps(gaps: Floats, distances: Floats) -> float:
 
 
 @kernel
-def _lazily(space: Space, points: Ints, picks: Ints, given: int) -> None:
+def _lazily(space: Space, picks: Ints, given: int) -> None:
     """A point catches up on the picks that it has missed only while it could still be the next."""
-    gaps, seen = np.full(len(points), math.inf), np.zeros(len(points), np.int64)
+    gaps = np.full(len(space.points), math.inf)
+    seen = np.zeros(len(gaps), np.int64)
     for at in range(given):
         gaps[picks[at]] = -1
     for made in range(given, len(picks)):
         best, largest = 0, -1.0
-        for row in range(len(points)):
+        for row in range(len(gaps)):
             while gaps[row] > largest and seen[row] < made:
-                apart = distance(space, points[row], points[picks[seen[row]]])
+                apart = distance(space, row, picks[seen[row]])
                 gaps[row] = min(gaps[row], apart)
                 seen[row] += 1
             if gaps[row] > largest:

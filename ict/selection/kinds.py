@@ -61,7 +61,7 @@ def _sort_in(cover: Coverage, rules: Rules, column: int, outliers: Ints, rings: 
         if cover.rows[row].age >= 0:
             _note(rings, np.float64(cover.apart[row, column]), cover.radius, True)
     for slot in outliers:
-        apart = distance(rules.space, rules.points[slot], cover.columns[column].point)
+        apart = distance(rules.space, slot, cover.columns[column].slot)
         _note(rings, np.float64(np.float32(apart)), cover.radius, False)
 
 
@@ -99,7 +99,7 @@ def _gap(rules: Rules, members: Ints, slot: int, enough: float) -> float:
     least = math.inf
     for member in members:
         if member >= 0 and member != slot:
-            least = min(least, distance(rules.space, rules.points[slot], rules.points[member]))
+            least = min(least, distance(rules.space, slot, member))
             if least <= enough:
                 return 0.0
     return least
@@ -183,8 +183,8 @@ def _shared_extent(cover: Coverage, kinds: Kinds, members: Ints, seat: int, colu
         if other != seat and member >= 0 and cover.columns[member].slot == members[other]:
             extent = kinds.extents[member]
             if extent < least:
-                point = cover.columns[member].point
-                apart = distance(cover.space, cover.columns[column].point, point)
+                point = cover.columns[member].slot
+                apart = distance(cover.space, cover.columns[column].slot, point)
                 least = extent if np.float32(apart) <= extent else least
     return least
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from ict.selection.caps import CAP
 from ict.selection.search import approach
-from ict.selection.table import PINS, Table, diversity, extend
+from ict.selection.table import COUNT, PINS, Table, diversity, extend
 from ict.space.arrays import Ints
 from ict.space.compiler import inner_kernel, kernel, unchecked
 from ict.space.distances import Space, distance
@@ -23,9 +23,14 @@ _FREE = 0.98  # caps that leave a greedy pass this share of its diversity are wo
 
 class Rules(NamedTuple):
     space: Space
-    points: Ints  # by slot
-    groups: Ints  # likewise; empty without caps
+    groups: Ints  # their codes, by slot; empty without caps
     floor: float  # the minimum distance
+    pinned: Ints  # slots, oldest first
+
+    @property
+    def binding(self) -> bool:
+        """Whether there is any rule."""
+        return bool(self.floor or len(self.groups) or len(self.pinned))
 
 
 @inner_kernel
@@ -40,7 +45,7 @@ def fits(rules: Rules, members: Ints, seat: int, slot: int) -> bool:
             if member == slot or room <= 0:
                 return False
             if rules.floor:
-                apart = distance(rules.space, rules.points[slot], rules.points[member])
+                apart = distance(rules.space, slot, member)
                 if apart < rules.floor:
                     return False
     return room > 0
@@ -49,28 +54,35 @@ def fits(rules: Rules, members: Ints, seat: int, slot: int) -> bool:
 @kernel
 def _admit(rules: Rules, slots: Ints, pins: int, k: int) -> Ints:
     """The positions of the first `pins` items, and of those that fit in after them, up to k."""
-    members, places, count = np.empty(len(slots), np.int64), np.empty(len(slots), np.int64), 0
+    members = np.empty(len(slots), np.int64)
+    places = np.empty(len(slots), np.int64)
+    count = 0
     for at in range(len(slots)):
         if at < pins or (count < k and fits(rules, members[:count], count, slots[at])):
-            members[count], places[count], count = slots[at], at, count + 1
+            members[count] = slots[at]
+            places[count] = at
+            count += 1
     return places[:count]
 
 
-def admitted(rules: Rules, pinned: Ints, others: Ints, k: int) -> Ints:
+def admitted(rules: Rules, others: Ints, k: int) -> Ints:
     """The pinned slots, and as many of the others as fit in after them, up to k."""
-    slots = np.concatenate([pinned, others]) if len(pinned) else others
+    pinned = rules.pinned
+    slots = np.concatenate([pinned, others])
     return slots[unchecked(_admit)(rules, slots, len(pinned), min(k, len(slots)))]
 
 
-def impose(table: Table, rules: Rules, pins: int) -> None:
+def impose(table: Table, rules: Rules) -> None:
     """Makes the searches on a table keep the caps and pins."""
-    table.counts[PINS], candidates = pins, table.candidates[: table.counts[0]]
+    table.counts[PINS] = len(rules.pinned)
+    candidates = table.candidates[: table.counts[COUNT]]
     if len(rules.groups):
         candidates["group"] = rules.groups[candidates["slot"]]
 
 
-def conflict(rules: Rules, pins: Ints, k: int, most: float = MOST_PINS) -> str | None:
+def conflict(rules: Rules, k: int, most: float = MOST_PINS) -> str | None:
     """What the pins break. They win all the same."""
+    pins = rules.pinned
     if len(pins) > max(k, most):
         return f"more than {max(k, most)} items are pinned, so the set holds only the oldest"
     if len(pins) > k:
@@ -93,7 +105,7 @@ def filled(table: Table, rules: Rules, members: Ints, k: int) -> Ints:
 
 def first_picks(table: Table, pinned: Ints, start: int) -> Ints:
     """Where a greedy pass begins: at the pins, or at `start` unless a cap of 0 bars that."""
-    groups = table.candidates["group"][: table.counts[0]]
+    groups = table.candidates["group"][: table.counts[COUNT]]
     if len(pinned) or not groups[start] or groups[start] & CAP:
         return pinned if len(pinned) else np.array([start])
     return np.flatnonzero((groups == 0) | (groups & CAP > 0))[:1]

@@ -18,7 +18,7 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 from numba import types
 
-from ict.selection.table import PINS, Table, clear_seats, diversity, fetch, use_seat
+from ict.selection.table import COUNT, PINS, Table, clear_seats, diversity, fetch, use_seat
 from ict.space.arrays import Ints
 from ict.space.compiler import inner_kernel, kernel
 
@@ -171,7 +171,7 @@ def repair(
 @kernel
 def improve(table: Table, start: Ints, moves: int, seed: int) -> Ints:
     """The most diverse set that the moves reach. Starting a repair counts as k / 4 of them."""
-    count = table.counts[0]
+    count = table.counts[COUNT]
     search, free = new_search(count, seed), np.zeros(count, np.int64)
     best, trial, left = start.copy(), start.copy(), min(moves, _WORK // count)
     while left > search.state[MOVES]:
@@ -188,7 +188,7 @@ def improve(table: Table, start: Ints, moves: int, seed: int) -> Ints:
 @kernel
 def approach(table: Table, start: Ints, target: float, moves: int, seed: int) -> Ints:
     """A set above `target`, or else the best that bisection finds. It has `moves` for each try."""
-    count = table.counts[0]
+    count = table.counts[COUNT]
     search, free = new_search(count, seed), np.zeros(count, np.int64)
     best, trial, threshold = start, start.copy(), target
     for _ in range(6):

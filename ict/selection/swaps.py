@@ -73,7 +73,7 @@ def _group(search: _Search, column: int) -> int:
 
 @inner_kernel
 def _apart(cover: Coverage, column: int, other: int) -> float:
-    return distance(cover.space, cover.columns[column].point, cover.columns[other].point)
+    return distance(cover.space, cover.columns[column].slot, cover.columns[other].slot)
 
 
 @inner_kernel

@@ -4,7 +4,7 @@ Searches only ever ask for the rows of the items that they hold, and from one se
 those hardly change. So rows are measured on demand and carried over, and a new candidate costs a
 column. A candidate's number is its position, and the oldest comes first.
 
-    candidates  slot, age and point as in the store; `top` as in the tree, or -inf for no node;
+    candidates  `slot` and `age` as in the item table; `top` as in the tree, or -inf for no node;
                 its `group` under caps; its `row` or -1, and whether this selection has `used` that
     rows        the distances from some candidates to all
     holders     by row: its candidate, or -1
@@ -20,15 +20,15 @@ import numpy as np
 
 from ict.selection.caps import CAP
 from ict.selection.gmm import lower_gaps
-from ict.space.arrays import Floats, Ints, Matrix
-from ict.space.compiler import inner_kernel, kernel, lean_kernel
+from ict.space.arrays import NO_SLOTS, Floats, Ints, Matrix
+from ict.space.compiler import inner_kernel, kernel, lean_kernel, making_kernel, unchecked
 from ict.space.distances import Space, distance
 
-_FIELDS = ["top", "slot", "age", "point", "group", "row", "used"]
-CANDIDATE = np.dtype({"names": _FIELDS, "formats": [*"dqqqqii"]})
+_FIELDS = ["top", "slot", "age", "group", "row", "used"]
+CANDIDATE = np.dtype({"names": _FIELDS, "formats": [*"dqqqii"]})
 Candidates = Annotated[Any, numba.from_dtype(CANDIDATE)[::1]]
-NODES = -1e300  # the level whose layer is all nodes; that of -inf is all candidates
-PINS = 2  # in `counts`
+ALL_NODES = -1e300  # the level whose layer is all nodes; that of -inf is all candidates
+COUNT, _EVICTED, PINS = range(3)  # in `counts`
 _CELLS = 2**23  # the most distances held
 
 
@@ -40,46 +40,55 @@ class Table(NamedTuple):
     counts: Ints
 
 
-def new_table(space: Space, points: Ints, room: int = 0, rows: int = _CELLS) -> Table:
-    """A table of these points, with room for more. It takes up memory only as it fills."""
-    candidates = np.zeros(len(points) + room, CANDIDATE)
-    candidates["point"][: len(points)], candidates["row"] = points, -1
+def new_table(space: Space, slots: Ints = NO_SLOTS, room: int = 0, rows: int = _CELLS) -> Table:
+    """A table of these items, with room for more. It takes up memory only as it fills."""
+    candidates = np.zeros(len(slots) + room, CANDIDATE)
+    candidates["slot"][: len(slots)] = slots
+    candidates["row"] = -1
     rows = min(rows, len(candidates), _CELLS // len(candidates) + 1)
-    cells, counts = np.empty((rows, len(candidates))), np.array([len(points), 0, 0])
-    return Table(space, candidates, cells, np.full(rows, -1), counts)
+    cells = np.empty((rows, len(candidates)))
+    return Table(space, candidates, cells, np.full(rows, -1), np.array([len(slots), 0, 0]))
 
 
 def part_of(table: Table, numbers: Ints) -> Table:
     """A table of some candidates, under the same rules, with room for all their distances."""
-    part = new_table(table.space, table.candidates["point"][numbers])
+    part = new_table(table.space, table.candidates["slot"][numbers])
     part.candidates["group"] = table.candidates["group"][numbers]
     part.counts[PINS] = table.counts[PINS]
     return part
 
 
+@inner_kernel
+def _measure(table: Table, candidate: int) -> None:
+    """Gives a candidate a free row, or else that of another."""
+    own, at = table.candidates[candidate], 0
+    while at < len(table.holders) and table.holders[at] >= 0:
+        at += 1
+    if at == len(table.holders):
+        at = table.counts[_EVICTED] = (table.counts[_EVICTED] + 1) % at
+        table.candidates[table.holders[at]].row = -1
+    own.row = at
+    table.holders[at] = candidate
+    for other in range(table.counts[COUNT]):
+        table.rows[at, other] = distance(table.space, own.slot, table.candidates[other].slot)
+
+
 @lean_kernel
 def fetch(table: Table, candidate: int) -> int:
     """Where a candidate's row is, until the next `fetch`."""
-    own, at = table.candidates[candidate], 0
+    own = table.candidates[candidate]
     if own.row < 0:
-        while at < len(table.holders) and table.holders[at] >= 0:
-            at += 1
-        if at == len(table.holders):
-            at = table.counts[1] = (table.counts[1] + 1) % at
-            table.candidates[table.holders[at]].row = -1
-        own.row, table.holders[at] = at, candidate
-        for other in range(table.counts[0]):
-            table.rows[at, other] = distance(table.space, own.point, table.candidates[other].point)
+        _measure(table, candidate)
     own.used = 1
     return int(own.row)
 
 
 def row_of(table: Table, candidate: int) -> Floats:
-    return table.rows[fetch(table, candidate), : table.counts[0]]
+    return table.rows[unchecked(fetch)(table, candidate), : table.counts[COUNT]]
 
 
 def layer(table: Table, level: float) -> Ints:
-    return np.flatnonzero(table.candidates["top"][: table.counts[0]] >= level)
+    return np.flatnonzero(table.candidates["top"][: table.counts[COUNT]] >= level)
 
 
 @inner_kernel
@@ -88,7 +97,7 @@ def kth_top(table: Table, k: int) -> float:
     level, held = math.inf, 1
     while held < k:
         lower, count = -math.inf, 0
-        for own in table.candidates[: table.counts[0]]:
+        for own in table.candidates[: table.counts[COUNT]]:
             if lower <= own.top < level:
                 lower, count = own.top, count + 1 if own.top == lower else 1
         if lower == -math.inf:
@@ -103,18 +112,19 @@ def _copy(source: Floats, target: Floats) -> None:
         target[at] = source[at]
 
 
-@kernel
+@making_kernel
 def renew(table: Table, fresh: Candidates) -> None:
     """Replaces the candidates, and keeps the rows that the last selection used."""
-    old, count, at = table.candidates, len(fresh), 0
+    old, count = table.candidates, len(fresh)
+    at = 0
     source, ends = np.empty(count, np.int64), np.empty(count, np.int64)
     cells, runs = np.empty(count), 0
     for row in range(len(table.holders)):
         table.holders[row] = -1
     for new in range(count):
-        while at < table.counts[0] and old[at].age < fresh[new].age:
+        while at < table.counts[COUNT] and old[at].age < fresh[new].age:
             at += 1
-        known = at < table.counts[0] and old[at].age == fresh[new].age
+        known = at < table.counts[COUNT] and old[at].age == fresh[new].age
         source[new] = at if known else -2
         fresh[new].row = old[at].row if known and old[at].used else -1
         fresh[new].used = fresh[new].group = 0
@@ -124,17 +134,17 @@ def renew(table: Table, fresh: Candidates) -> None:
         ends[runs - 1] = new + 1
     for row in range(len(table.holders) if runs > 1 or source[0] else 0):
         if table.holders[row] >= 0:
-            start, point = 0, fresh[table.holders[row]].point
+            start, holder = 0, fresh[table.holders[row]].slot
             for end in ends[:runs]:
                 if source[start] < 0:
-                    cells[start] = distance(table.space, point, fresh[start].point)
+                    cells[start] = distance(table.space, holder, fresh[start].slot)
                 else:
                     _copy(table.rows[row, source[start] :], cells[start:end])
                 start = end
             _copy(cells, table.rows[row, :count])
     for new in range(count):
         old[new] = fresh[new]
-    table.counts[0], table.counts[PINS] = count, 0
+    table.counts[COUNT], table.counts[PINS] = count, 0
 
 
 @lean_kernel
@@ -181,7 +191,7 @@ def extend(table: Table, first: Ints, k: int, level: float, room: float) -> tupl
     After `first`, each is the youngest with more than `room` around it, or else the farthest.
     A pass over all candidates keeps the caps, and ends early if they leave no more.
     """
-    gaps, picks, reach = np.empty(table.counts[0]), np.empty(k, np.int64), math.inf
+    gaps, picks, reach = np.empty(table.counts[COUNT]), np.empty(k, np.int64), math.inf
     for other in range(len(gaps)):
         own = table.candidates[other]
         barred = level == -math.inf and own.group and not own.group & CAP

@@ -9,7 +9,7 @@ import numpy as np
 from ict.selection.caps import CAP, largest_groups, seats_of
 from ict.selection.gmm import farthest_first
 from ict.selection.search import improve
-from ict.selection.table import PINS, Table, diversity, extend, part_of, row_of
+from ict.selection.table import COUNT, PINS, Table, diversity, extend, part_of, row_of
 from ict.space.arrays import Ints, Vectors
 from ict.space.metrics import Metric
 
@@ -62,7 +62,7 @@ def _of_each_group(metric: Metric, vectors: Vectors, groups: Ints, k: int, count
 def _around(whole: Table, members: Ints) -> Ints:
     """Each member's nearest points, and its best places: those farthest from the other members."""
     count = max(1, _FRESH // (2 * len(members)))
-    home = np.zeros(whole.counts[0], np.int64)
+    home = np.zeros(whole.counts[COUNT], np.int64)
     first, second = np.full((2, len(home)), np.inf)
     for seat, member in enumerate(members.tolist()):
         row = row_of(whole, member)

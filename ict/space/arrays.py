@@ -18,6 +18,7 @@ Id = str | int | UUID
 Vectors = NDArray[np.floating[Any]]  # float32 or float64, a row an item
 Ints = Annotated[NDArray[np.int64], types.int64[::1]]
 Floats = Annotated[NDArray[np.float64], types.float64[::1]]
+Flags = Annotated[NDArray[np.bool_], types.boolean[::1]]
 Matrix = Annotated[NDArray[np.float64], types.float64[:, ::1]]
 
 NO_SLOTS: Ints = np.empty(0, np.int64)
@@ -33,7 +34,7 @@ def machine_memory() -> float:
 
 def zeros(length: int, dtype: np.dtype[Any]) -> NDArray[Any]:
     """A large array gets a mapping of its own, since malloc would keep the holes around it."""
-    if length * dtype.itemsize < _MAPPED:
+    if length * dtype.itemsize < _MAPPED or dtype.hasobject:
         return np.zeros(length, dtype)
     memory = mmap.mmap(-1, length * dtype.itemsize, access=mmap.ACCESS_COPY)
     with suppress(AttributeError, OSError):  # only Linux has huge pages to give
@@ -61,7 +62,9 @@ def grown(array: NDArray[Any], length: int, fill: object) -> NDArray[Any]:
     if len(array) >= length:
         return array
     longer = zeros(length, array.dtype)
-    longer[: len(array)], longer[len(array) :] = array, fill
+    longer[: len(array)] = array
+    if not isinstance(fill, int) or fill:  # zeros are there already, and take no memory yet
+        longer[len(array) :] = fill
     return longer
 
 

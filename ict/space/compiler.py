@@ -54,6 +54,16 @@ def inner_kernel(function: _Function) -> _Function:
     return kernel(function, _nrt=False, no_cpython_wrapper=True)
 
 
+def making_kernel(function: _Function) -> _Function:
+    """A kernel that makes or returns arrays. Only other kernels may call it, and no lean one."""
+    return kernel(function, no_cpython_wrapper=True)
+
+
+def pasted_kernel(function: _Function) -> _Function:
+    """Likewise, but it is pasted into its callers, so that it can return a row of an array."""
+    return kernel(function, no_cpython_wrapper=True, inline="always")
+
+
 def sum_kernel(function: _Function) -> _Function:
     """A lean kernel whose sums may run in any order, so that they use the vector units."""
     return kernel(function, _nrt=False, fastmath={"reassoc", "contract"})

@@ -1,12 +1,13 @@
 """The distance kernels. Every decision of the engine goes through `distance`.
 
-To a kernel a *point* is the address of its coordinates, and a metric is the address of a function.
-So one compiled engine serves every metric and both widths of number, and points never have to move.
+A *point* is a vector as the metric has mapped it. Kernels name points by their numbers in a
+`Space`, and only this file follows the addresses there. The metric is an address too, so one
+compiled engine serves every metric and both widths of number.
 """
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from llvmlite import ir
@@ -17,15 +18,23 @@ from numba.extending import intrinsic
 from ict.space.arrays import Floats, Ints, Vectors
 from ict.space.compiler import c_function, inner_kernel, kernel, lean_kernel
 
-Space = tuple[int, int]  # the address of a `_Kernel`, and the dimension
 _Kernel = Callable[[int, int, int], float]
+Bytes = Annotated[Any, types.uint8[::1]]
 
 
-def addresses(matrix: Vectors, rows: Ints | None = None) -> Ints:
-    """The rows of a contiguous matrix as points. They are valid only while the matrix lives."""
+class Space(NamedTuple):
+    """The slots of an item table, or the rows of a matrix. It is valid until those change."""
+
+    function: int  # the address of a `_Kernel`
+    dimension: int
+    points: Ints  # the address of each point's coordinates
+
+
+def addresses(matrix: Vectors) -> Ints:
+    """Those of the rows of a contiguous matrix."""
     assert matrix.flags.c_contiguous
-    start, step = matrix.ctypes.data, int(matrix.shape[1] * matrix.itemsize)
-    return start + step * (np.arange(len(matrix)) if rows is None else rows)
+    step: int = matrix.shape[1] * matrix.itemsize
+    return matrix.ctypes.data + step * np.arange(len(matrix))
 
 
 def _reader(number: Any) -> Callable[[int], Any]:
@@ -76,13 +85,27 @@ def _prefetch(_: Any, address: Any) -> Any:
 @inner_kernel
 def expect(space: Space, point: int) -> None:
     """Starts to bring a point into the cache. The processor cannot guess where the next one is."""
-    for offset in range(0, min(4 * space[1], 2048) + 1, 64):
-        _prefetch(point + offset)
+    for offset in range(0, min(4 * space.dimension, 2048) + 1, 64):
+        _prefetch(space.points[point] + offset)
 
 
-@lean_kernel
+@inner_kernel
+def coordinates(space: Space, point: int) -> Any:
+    """Those of a float32 point."""
+    return singles(space.points[point])
+
+
+@inner_kernel
 def distance(space: Space, a: int, b: int) -> float:
-    found: float = _call(space[0], a, b, space[1])
+    found: float = _call(space.function, space.points[a], space.points[b], space.dimension)
+    return found
+
+
+@inner_kernel
+def distance_from(space: Space, vector: Bytes, point: int) -> float:
+    """From a vector that is outside the space, but has its width."""
+    address = np.int64(vector.ctypes.data)
+    found: float = _call(space.function, address, space.points[point], space.dimension)
     return found
 
 
@@ -133,6 +156,14 @@ def distances(space: Space, point: int, points: Ints) -> Floats:
     found = np.empty(len(points))
     for at in range(len(points)):
         found[at] = distance(space, point, points[at])
+    return found
+
+
+@kernel
+def distances_from(space: Space, vector: Bytes, points: Ints) -> Floats:
+    found = np.empty(len(points))
+    for at in range(len(points)):
+        found[at] = distance_from(space, vector, points[at])
     return found
 
 

@@ -20,7 +20,6 @@ from numba.extending import _Intrinsic, is_jitted
 _LIBRARIES = {"llvmlite", "numba", "numpy", *sys.stdlib_module_names}  # known by their names
 _SPELLED_OUT = EllipsisType | int | float | str | bytes | slice | np.number | np.dtype | None
 _PLAIN: dict[Any, Any] = {int: types.int64, bool: types.boolean, float: types.float64}
-_PLAIN[tuple[int, int]] = types.UniTuple(types.int64, 2)
 
 
 class Fingerprint(NamedTuple):

@@ -15,7 +15,7 @@ from numba import types
 
 from ict.space.arrays import Floats, Ints, Vectors
 from ict.space.compiler import prepare, sum_kernel
-from ict.space.distances import KERNELS, Space
+from ict.space.distances import KERNELS, Space, addresses, separation
 
 EARTH_RADIUS_KM = 6371.0088
 LOW_DIMENSION = 16  # up to here points are float64: map coordinates need it, and it costs little
@@ -58,11 +58,24 @@ class Metric:
     def __reduce__(self) -> tuple[Any, ...]:
         return resolve, (self.name,)
 
-    def space(self, points: Vectors) -> Space:
-        """What a kernel needs to measure points of this dimension and width."""
+    def narrowest(self, dimension: int) -> np.dtype[Any]:
+        """The width that points of this dimension have at least."""
+        return np.dtype(np.float32 if dimension > LOW_DIMENSION else np.float64)
+
+    def function(self, dimension: int, dtype: np.dtype[Any]) -> int:
+        """The address of the kernel that measures such points."""
         prepare()
-        short = self.euclidean and points.shape[1] <= LOW_DIMENSION
-        return KERNELS[("short", 8) if short else (self.kernel, points.itemsize)](), points.shape[1]
+        short = self.euclidean and dimension <= LOW_DIMENSION
+        return KERNELS[("short", 8) if short else (self.kernel, dtype.itemsize)]()
+
+    def space(self, points: Vectors) -> Space:
+        """The rows of a matrix, which must outlive the result."""
+        dimension = points.shape[1]
+        return Space(self.function(dimension, points.dtype), dimension, addresses(points))
+
+    def separation(self, points: Vectors) -> float:
+        """The smallest distance between two rows."""
+        return separation(self.space(points), np.arange(len(points)))
 
     def points(self, vectors: Vectors) -> tuple[Vectors, Faults]:
         """The points of `vectors`, and the rows that have none, whose points mean nothing."""
@@ -160,6 +173,9 @@ class Jaccard(Metric):
     euclidean = False
     diameter = 1.0
 
+    def narrowest(self, dimension: int) -> np.dtype[Any]:
+        return np.dtype(np.float32)
+
     def _convert(self, vectors: Vectors, odd: Ints, sizes: Floats, faults: Faults) -> Vectors:
         for row in np.flatnonzero(((vectors != 0) & (vectors != 1)).any(axis=1)).tolist():
             faults.setdefault(row, "holds a number other than 0 and 1, which jaccard needs")
@@ -173,6 +189,7 @@ class Custom(Metric):
     on made-up distances, and `undone_on_error` takes back the result.
     """
 
+    name = "custom"
     euclidean = False
 
     def __init__(self, function: Distance) -> None:
@@ -182,9 +199,12 @@ class Custom(Metric):
     def __reduce__(self) -> tuple[Any, ...]:
         return Custom, (self._measure,)
 
-    def space(self, points: Vectors) -> Space:
+    def narrowest(self, dimension: int) -> np.dtype[Any]:
+        return np.dtype(np.float64)
+
+    def function(self, dimension: int, dtype: np.dtype[Any]) -> int:
         prepare()
-        return ctypes.cast(self._callback, ctypes.c_void_p).value or 0, points.shape[1]
+        return ctypes.cast(self._callback, ctypes.c_void_p).value or 0
 
     def _call(self, a: int, b: int, dimension: int) -> float:
         try:

@@ -9,7 +9,10 @@ from types import FrameType
 
 import numpy as np
 
+from ict.space.blocks import Blocks
 from ict.space.metrics import Custom, Metric
+
+_CHANGEABLE = np.ndarray, list, dict, Blocks
 
 
 @contextmanager
@@ -23,7 +26,7 @@ def undone_on_error(metric: Metric, *owners: object) -> Iterator[None]:
         yield
         return
     saved = [
-        (owner, name, copy(value) if isinstance(value, np.ndarray | list | dict) else value)
+        (owner, name, copy(value) if isinstance(value, _CHANGEABLE) else value)
         for owner in owners
         for name, value in vars(owner).items()
     ]

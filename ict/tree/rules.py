@@ -1,13 +1,20 @@
-"""The cover tree's rules, one item at a time.
+"""The cover tree's rules, one item at a time, and the arrays of all pools' trees.
 
-An item in the tree is a *node*, or a *leaf* that hangs on a node within the *resolution*.
+An item in a tree is a *node*, or a *leaf* that hangs on a node within the *resolution*.
 
-    nodes  a row for each node, oldest first
-           slot    in the store
+    trees  a row for each pool
+           planted       whether it has a tree
+           nodes, items  how many it has
+           most, least   the nodes that its budget allows
+           resolution    0 while every distinct point is a node
+           clock         the age after that of its youngest item
+           debt, ...     see `backlog`
+    nodes  a block for each pool, with a row for each node, oldest first
+           slot    in the item table
            top     its highest level; layer i is the nodes with at least i; the root's is inf
            reach   base ** top
            parent  its parent's slot; the root's is -1
-           fresh   1 if the parent filter left it out when it last ran, else 0; or RULED_OUT
+           turn    when a scan tries it: FIRST, LAST if the parent filter has tried it, or NEVER
     links  a row for each slot
            owner   a node's own slot, a leaf's node, or else a node that is worth trying first
            next, previous
@@ -29,56 +36,93 @@ from typing import Annotated, Any, NamedTuple
 
 import numba
 import numpy as np
+from numba import carray
 
+from ict.items.order import PoolRows
 from ict.space.arrays import Ints
-from ict.space.compiler import inner_kernel, kernel, lean_kernel
+from ict.space.blocks import Places, pointer
+from ict.space.compiler import inner_kernel, kernel, making_kernel, pasted_kernel
 from ict.space.distances import Space, distance, expect
-from ict.tree.store import sort_by_age
 
-NODE = np.dtype({"names": ["slot", "top", "reach", "parent", "fresh"], "formats": [*"qddii"]})
-LINK = np.dtype({"names": ["owner", "next", "previous"], "formats": [*"iii"]})
-Nodes = Annotated[Any, numba.from_dtype(NODE)[::1]]
+_COUNTS = ("planted", "nodes", "items", "most", "least", "clock")
+_BACKLOG = [("debt", "f8"), ("waiting_age", "i8"), ("covered_slices", "i8"), ("newcomers", "i8")]
+TREE = np.dtype([*((name, "i8") for name in _COUNTS), ("resolution", "f8"), *_BACKLOG])
+NODE = np.dtype([("slot", "i8"), ("top", "f8"), ("reach", "f8"), ("parent", "i4"), ("turn", "i4")])
+LINK = np.dtype([("owner", "i4"), ("next", "i4"), ("previous", "i4")])
 Links = Annotated[Any, numba.from_dtype(LINK)[::1]]
 
-SLICES = 256
 LOOSE = -1  # in the tree, and waiting for a node
-RULED_OUT = -1  # no parent of any item in this batch
 ABSENT = -2  # not in the tree
-# In `counts`. The clock is the age after the youngest item; a change is a node that came or went.
-NODES, ITEMS, CLOCK, CHANGES = range(4)
+NEVER, LAST, FIRST = range(3)
+SLICES = 256
 
 
 class Arrays(NamedTuple):
-    """A tree as the kernels see it. `points` and `ages` are the store's."""
+    """All trees, as Python hands them to a kernel. The first four are the item table's."""
 
-    space: Space
+    pools: PoolRows
     points: Ints
     ages: Ints
-    nodes: Nodes
+    homes: Ints
+    trees: Annotated[Any, numba.from_dtype(TREE)[::1]]
+    nodes: Places
     links: Links
-    counts: Ints
     base: float
-    resolution: float
-    fewest: int  # nodes, within the budget
-    most: int
-    waiting: tuple[int, int]  # the leaves below this age, from this slice on; see `backlog`
+    k: int
+
+
+class View(NamedTuple):
+    """One tree, within a kernel."""
+
+    space: Space
+    ages: Ints
+    homes: Ints
+    own: Annotated[Any, numba.from_dtype(TREE)]
+    nodes: Annotated[Any, numba.from_dtype(NODE)[::1]]
+    links: Links
+    base: float
+    k: int
+
+
+@pasted_kernel
+def view(arrays: Arrays, pool: int) -> View:
+    """For a pool that is planted. It is valid until a block or a column grows."""
+    space = Space(arrays.pools[pool].function, arrays.pools[pool].dimension, arrays.points)
+    nodes = carray(pointer(arrays.nodes[pool, 0]), arrays.nodes[pool, 1], NODE)
+    own = arrays.trees[pool]
+    return View(space, arrays.ages, arrays.homes, own, nodes, arrays.links, arrays.base, arrays.k)
 
 
 @inner_kernel
-def _scan(tree: Arrays, slot: int, above: float, enough: float) -> tuple[int, float]:
+def sort_by_age(slots: Ints, ages: Ints) -> None:
+    """Shell's sort, since numpy's take seconds to compile."""
+    gap = len(slots)
+    while gap > 1:
+        gap = gap // 6 | 1
+        for end in range(gap, len(slots)):
+            slot = slots[end]
+            at = end
+            while at >= gap and ages[slots[at - gap]] > ages[slot]:
+                slots[at] = slots[at - gap]
+                at -= gap
+            slots[at] = slot
+
+
+@inner_kernel
+def _scan(tree: View, slot: int, above: float, enough: float) -> tuple[int, float]:
     """Of the nodes higher than `above`, one within `enough`, or else the nearest that reaches.
 
-    Young nodes come first, since in a window they stay longest; but those that the filter has
-    already failed with come last.
+    Young nodes come first, since in a window they stay longest.
     """
     best, least = -1, math.inf
-    for fresh in (1, 0):
-        for at in range(tree.counts[NODES] - 1, -1, -1):
+    cold = not tree.own.resolution  # with one, scans are short and nodes stay in the cache
+    for turn in (FIRST, LAST):
+        for at in range(tree.own.nodes - 1, -1, -1):
             node = tree.nodes[at]
-            if node.fresh == fresh and node.top > above:
-                if at > 1 and not tree.resolution:  # with one, scans are short and nodes cached
-                    expect(tree.space, tree.points[tree.nodes[at - 2].slot])
-                apart = distance(tree.space, tree.points[slot], tree.points[node.slot])
+            if node.turn == turn and node.top > above:
+                if cold and at > 1 and tree.nodes[at - 2].top > above:
+                    expect(tree.space, tree.nodes[at - 2].slot)
+                apart = distance(tree.space, slot, node.slot)
                 if apart <= enough:
                     return node.slot, apart
                 if apart <= node.reach and apart < least:
@@ -87,7 +131,7 @@ def _scan(tree: Arrays, slot: int, above: float, enough: float) -> tuple[int, fl
 
 
 @inner_kernel
-def _attach(tree: Arrays, at: int, parent: int, apart: float) -> None:
+def _attach(tree: View, at: int, parent: int, apart: float) -> None:
     """Gives a node its parent, and the top with `b ** top < apart <= b ** (top + 1)`."""
     top = math.inf
     if parent >= 0:
@@ -96,14 +140,17 @@ def _attach(tree: Arrays, at: int, parent: int, apart: float) -> None:
         while math.pow(tree.base, top) >= apart:
             top -= 1
     node = tree.nodes[at]
-    node.parent, node.top, node.reach = parent, top, math.pow(tree.base, top)
+    node.parent = parent
+    node.top = top
+    node.reach = math.pow(tree.base, top)
 
 
 @inner_kernel
 def _unhang(links: Links, slot: int, state: int) -> None:
     link = links[slot]
     if link.next >= 0:
-        links[link.next].previous, links[link.previous].next = link.previous, link.next
+        links[link.next].previous = link.previous
+        links[link.previous].next = link.next
     link.next = state
 
 
@@ -111,48 +158,51 @@ def _unhang(links: Links, slot: int, state: int) -> None:
 def hang(links: Links, slot: int, owner: int) -> None:
     """Moves an item into its owner's ring."""
     _unhang(links, slot, slot)
-    links[slot].owner, links[slot].next, links[slot].previous = owner, links[owner].next, owner
+    links[slot].owner = owner
+    links[slot].next = links[owner].next
+    links[slot].previous = owner
     links[links[slot].next].previous = slot
     links[owner].next = slot
 
 
 @inner_kernel
-def _place(tree: Arrays, slot: int) -> None:
+def place(tree: View, slot: int) -> None:
     """An item within the resolution of a node is its leaf. Any other becomes a node."""
+    own = tree.own
     node, apart = tree.links[slot].owner, math.inf
-    if node >= 0 and tree.links[node].owner == node:
+    # While a leaf waited, that slot may have passed to another pool.
+    if node >= 0 and tree.links[node].owner == node and tree.homes[node] == tree.homes[slot]:
         confirmed = tree.links[slot].next == ABSENT  # an arrival has one only from the filter
-        apart = 0.0 if confirmed else distance(tree.space, tree.points[slot], tree.points[node])
-    if apart > tree.resolution:
-        node, apart = _scan(tree, slot, -math.inf, tree.resolution)
-    if apart <= tree.resolution:
+        apart = 0.0 if confirmed else distance(tree.space, slot, node)
+    if apart > own.resolution:
+        node, apart = _scan(tree, slot, -math.inf, own.resolution)
+    if apart <= own.resolution:
         hang(tree.links, slot, node)
         return
-    at = tree.counts[NODES]
+    at = own.nodes
     while at and tree.ages[tree.nodes[at - 1].slot] > tree.ages[slot]:
         tree.nodes[at] = tree.nodes[at - 1]
         at -= 1
-    tree.nodes[at].slot, tree.nodes[at].fresh = slot, 1
-    tree.counts[NODES] += 1
-    tree.counts[CHANGES] += 1
+    tree.nodes[at].slot = slot
+    tree.nodes[at].turn = FIRST
+    own.nodes += 1
     hang(tree.links, slot, slot)
     _attach(tree, at, node, apart)
 
 
 @inner_kernel
-def _remove_node(tree: Arrays, slot: int) -> None:
+def _remove_node(tree: View, slot: int) -> None:
     """Its children attach again, highest first, and keep their level or rise.
 
     Among equals the youngest comes first. The oldest would be the next to go in a window: a root
     with hundreds of children, again and again.
     """
     nodes, count = tree.nodes, 0
-    for at in range(tree.counts[NODES]):
+    for at in range(tree.own.nodes):
         if nodes[at].slot != slot:
             nodes[count] = nodes[at]
             count += 1
-    tree.counts[NODES] = count
-    tree.counts[CHANGES] += 1
+    tree.own.nodes = count
     top = math.inf
     while top > -math.inf:
         lower = -math.inf
@@ -166,64 +216,67 @@ def _remove_node(tree: Arrays, slot: int) -> None:
 
 
 @inner_kernel
-def waits(tree: Arrays, slot: int) -> bool:
-    return bool(tree.ages[slot] < tree.waiting[0] and tree.ages[slot] % SLICES >= tree.waiting[1])
+def waits(tree: View, slot: int) -> bool:
+    """Whether a leaf may be without a node for now. Other pools take ages too, hence the hash."""
+    age = tree.ages[slot]
+    own_slice = (age * 2654435761 >> 16) % SLICES
+    return bool(age < tree.own.waiting_age and own_slice >= tree.own.covered_slices)
 
 
-@lean_kernel
-def place_all(tree: Arrays, slots: Ints) -> None:
-    """Places the items that are loose, last first, until there are too many nodes."""
+@inner_kernel
+def _place_loose(tree: View, slots: Ints) -> None:
     for at in range(len(slots) - 1, -1, -1):
-        if tree.counts[NODES] <= tree.most and tree.links[slots[at]].next == LOOSE:
-            _place(tree, slots[at])
+        if tree.links[slots[at]].next == LOOSE and tree.own.nodes <= tree.own.most:
+            place(tree, slots[at])
 
 
 @kernel
-def _release_leaves(tree: Arrays, slot: int) -> None:
-    """Adds a lost node's leaves again, youngest first, since those will live longest."""
-    count, leaf = 0, tree.links[slot].next
-    while leaf != slot:
-        count, leaf = count + 1, tree.links[leaf].next
-    leaves, count = np.empty(count, np.int64), 0
-    while tree.links[slot].next != slot:
-        leaves[count] = leaf = tree.links[slot].next
-        _unhang(tree.links, leaf, LOOSE)
-        count += not waits(tree, leaf)
-    sort_by_age(leaves[:count], tree.ages)
-    place_all(tree, leaves[:count])
-
-
-@lean_kernel
-def take_steps(tree: Arrays, steps: Ints, large: int) -> tuple[int, bool]:
-    """Adds each `slot` and removes each `~slot`. Returns how many, and whether the budget is kept.
-
-    It stops once that is not, and with more than `large` items also before it would remove a node.
-    """
-    links, counts = tree.links, tree.counts
-    for at in range(len(steps)):
-        slot = max(steps[at], ~steps[at])
-        if steps[at] >= 0:
-            counts[ITEMS], counts[CLOCK] = counts[ITEMS] + 1, tree.ages[slot] + 1
-            _place(tree, slot)
-        else:
-            was_node = links[slot].owner == slot
-            if was_node and counts[ITEMS] > large:
-                return at, True
-            counts[ITEMS], links[slot].owner = counts[ITEMS] - 1, -1
-            if was_node:
-                _remove_node(tree, slot)
-                _release_leaves(tree, slot)
-            _unhang(links, slot, ABSENT)
-        if not tree.fewest <= counts[NODES] <= tree.most:
-            return at + 1, False
-    return len(steps), True
+def place_loose(arrays: Arrays, pool: int, slots: Ints) -> None:
+    """Places those items that are loose, last first, until there are too many nodes."""
+    _place_loose(view(arrays, pool), slots)
 
 
 @kernel
-def loose_items(tree: Arrays) -> Ints:
-    """Those that should have a node, and have none."""
-    found, count = np.empty(len(tree.links) + 1, np.int64), 0
-    for slot in range(len(tree.links)):
+def uncovered(arrays: Arrays, pool: int, slots: Ints) -> Ints:
+    """Those items that should have a node, and have none."""
+    tree = view(arrays, pool)
+    found = np.empty(len(slots) + 1, np.int64)
+    count = 0
+    for slot in slots:
         found[count] = slot
         count += tree.links[slot].next == LOOSE and not waits(tree, slot)
     return found[:count]
+
+
+@making_kernel
+def remove(tree: View, slot: int) -> None:
+    """A lost node's leaves are added again, youngest first, since those will live longest."""
+    links = tree.links
+    was_node = links[slot].owner == slot
+    links[slot].owner = -1
+    if was_node:
+        _remove_node(tree, slot)
+        count, leaf = 0, links[slot].next
+        while leaf != slot:
+            count += 1
+            leaf = links[leaf].next
+        leaves, count = np.empty(count, np.int64), 0
+        while links[slot].next != slot:
+            leaves[count] = leaf = links[slot].next
+            _unhang(links, leaf, LOOSE)
+            count += not waits(tree, leaf)
+        sort_by_age(leaves[:count], tree.ages)
+        _place_loose(tree, leaves[:count])
+    _unhang(links, slot, ABSENT)
+
+
+@inner_kernel
+def within_budget(tree: View) -> bool:
+    own = tree.own
+    least = own.least // 3 if own.waiting_age else own.least  # the waiting leaves will bring more
+    return bool(own.nodes <= own.most and (own.nodes >= max(least, tree.k) or not own.resolution))
+
+
+@kernel
+def is_balanced(arrays: Arrays, pool: int) -> bool:
+    return within_budget(view(arrays, pool))

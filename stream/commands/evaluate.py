@@ -25,7 +25,8 @@ from stream.commands.shared.engine import (
     RELEVANCE,
     RULES,
     SEED,
-    STRATEGIES,
+    STRATEGY,
+    STRATEGY_NAMES,
     TOLERANCE,
     WINDOW,
     prepare_engine,
@@ -65,7 +66,7 @@ def _time(context: click.Context, parameter: click.Parameter, text: str | None) 
 @group(
     _several("--k", "Sizes of the set.", COUNT, "10"),
     METRIC,
-    _several("--strategy", "To compare.", click.Choice(STRATEGIES), "stable,inherit,popular"),
+    _several("--strategy", f"To compare: {STRATEGY_NAMES}.", STRATEGY, "stable,inherit,popular"),
     _several("--base", "Ratios between the tree's layers.", click.FLOAT, "2"),
     _several("--shards", "Numbers of shards.", SHARDS, "1"),
     *(BUDGET, TOLERANCE, RELEVANCE, WINDOW, RULES, COOLDOWN, SEED),

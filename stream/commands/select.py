@@ -2,10 +2,11 @@
 
 import warnings
 from collections.abc import Iterator
-from dataclasses import replace
+from itertools import zip_longest
 from typing import TYPE_CHECKING, Any
 
 import click
+from msgspec.structs import replace
 
 from connectors.messages.event import Event
 from stream.commands.shared.engine import (
@@ -25,7 +26,7 @@ from stream.commands.shared.source import Refusals, events_of, file_options, not
 if TYPE_CHECKING:
     from connectors.messages.notification import Notification
     from ict.engine import Options
-    from stream.core.shard_pool import ShardPool
+    from stream.core.pipeline import Whole
 
 
 @click.command()
@@ -61,7 +62,7 @@ def select(file: tuple[str, ...], method: str, pin: tuple[str, ...], **values: A
     log = _pinning(events_of(file, values, refuse), pin)
     refreshes = replay(pipeline, log, 100_000, refuse)
     lasts = {note.pool: note for notes in refreshes for note in notes}
-    if unknown := [id for id in pin if not pipeline.shards[0].versions(id)]:
+    if unknown := [id for id in pin if not pipeline.shards[0].items.versions(id)]:
         raise click.UsageError(f"--pin: there is no item {unknown[0]!r}")
     for last in lasts.values():
         if not chosen.relevance and (held := pipeline.whole(last.pool)):
@@ -82,27 +83,28 @@ def _pinning(log: Iterator[tuple[str, Event]], ids: tuple[str, ...]) -> Iterator
 
 
 def _best_of(
-    held: "ShardPool", last: "Notification", options: "Options", method: str
+    held: "Whole", last: "Notification", options: "Options", method: str
 ) -> "Notification":
     """The best set from all of a pool's items, and not only from its candidates.
 
     `last` is the pool's final notification, and `held` has all of the pool.
     """
     import ict
+    from ict.engine import Member
 
-    items, metric = list(held.items.values()), options.metric
+    metric = options.metric
     # The stored points of haversine are on the sphere already, where the chord is Euclidean.
     sphere = metric.name == "haversine"
     least = min(options.floor, 3.0) if sphere else options.min_distance
     try:
         with warnings.catch_warnings(action="ignore", category=UserWarning):  # given as notices
             chosen = ict.select(
-                *(held.vectors(items), options.k, "euclidean" if sphere else metric.name, method),
+                *(held.points, options.k, "euclidean" if sphere else metric.name, method),
                 seed=options.seed,
                 min_distance=least or None,
-                groups=[item.group for item in items],
+                groups=held.groups,
                 cap=options.cap,
-                pinned=[row for row, item in enumerate(items) if item.id in held.pins],
+                pinned=[row for row, pinned in enumerate(held.pinned) if pinned],
             )
     except ValueError as error:
         raise click.UsageError(f"--{error}") from None
@@ -110,6 +112,7 @@ def _best_of(
         metric.to_user(distance) if sphere and distance else distance
         for distance in (chosen.diversity, chosen.upper_bound, chosen.radius)
     )
-    members = {items[int(row)].id: items[int(row)].data for row in chosen.ids}
-    last = replace(last, items=members, similar=chosen.similar, radius=radius)
+    counts = zip_longest(map(int, chosen.ids), chosen.similar or ())
+    members = [Member(held.ids[row], held.data[row], similar) for row, similar in counts]
+    last = replace(last, members=members, radius=radius)
     return replace(last, diversity=spread, upper_bound=bound, level=chosen.level)

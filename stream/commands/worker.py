@@ -61,8 +61,8 @@ def worker(http_host: str, http_port: int | None, log_level: str, **values: Any)
     import structlog
     import uvloop
 
-    from stream.core.heap import share_one_heap
     from stream.worker import logs
+    from stream.worker.heap import share_one_heap
     from stream.worker.http import serve
     from stream.worker.service import Worker
     from stream.worker.settings import Settings

@@ -4,16 +4,29 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from itertools import repeat
+from typing import NamedTuple
 
 from connectors.messages.event import BadEvent, Event
 from connectors.messages.notification import Notification
 from connectors.partitioning import partitions_of
-from ict.engine import Clock, Options, UnusedCaps, Verdict
-from stream.core.clock import doubt, sightings
+from ict.engine import Clock, Options, UnusedCaps, Vectors, Verdict
+from stream.core.batch import Batch
 from stream.core.merger import Merger
 from stream.core.shard import Shard
-from stream.core.shard_pool import ShardPool
-from stream.core.strays import MessageRef, Stray
+from stream.core.shard.clock import doubt, sightings
+from stream.core.shard.strays import MessageRef, Stray
+
+_UNSENT = 16_384  # events, after which summaries go to the merger; until then nothing is freed
+
+
+class Whole(NamedTuple):
+    """All items of a pool, in order of arrival."""
+
+    ids: list[str]
+    points: Vectors
+    data: list[bytes | None]
+    groups: list[str | None]
+    pinned: list[bool]
 
 
 class Pipeline:
@@ -24,11 +37,14 @@ class Pipeline:
         only_changes: bool = False,
         notice: Callable[[str], object] = lambda text: None,
     ) -> None:
-        self.options, self.notice = options, notice
+        self.options = options
+        self.notice = notice
         self.shards = [Shard(options, number, shards, stored=False) for number in range(shards)]
         self.merger = Merger(options, only_changes, stored=False)
         self.clock = Clock(options.clock_span) if options.clock_span else None
         self.touched: list[str] = []  # the pools that had events before the last refresh
+        self._sent: dict[str, None] = {}  # and those that have had summaries since
+        self._unsent = 0
         self._strays: list[Stray] = []
         self._unused = options.caps and UnusedCaps(options.caps, math.inf)
 
@@ -36,20 +52,24 @@ class Pipeline:
         self, events: Sequence[Event], places: Sequence[MessageRef] = ()
     ) -> list[tuple[MessageRef, BadEvent]]:
         """Hands each event to its id's home shard. Returns the refused ones by place, or by id."""
-        places = places or [event.id for event in events]
+        if self._unsent > _UNSENT:
+            self._send(self.clock.latest if self.clock else -math.inf)
+        self._unsent += len(events)
+        batch = Batch.of(events)
+        places = places or batch.ids
         rows = defaultdict(list)
-        for at, home in enumerate(partitions_of([event.id for event in events], len(self.shards))):
-            rows[home].append(at)
+        for row, home in enumerate(partitions_of(batch.ids, len(self.shards))):
+            rows[home].append(row)
         refused: dict[int, BadEvent] = {}
         for home, own in rows.items():
-            place_at = [places[at] for at in own].__getitem__
-            errors = self.shards[home].apply([events[at] for at in own], "", place_at)
-            refused.update((own[at], error) for at, error in errors.items())
+            place_at = [places[row] for row in own].__getitem__
+            errors = self.shards[home].apply(batch.only(own), "", place_at)
+            refused.update((own[row], error) for row, error in errors.items())
         if self._unused:
             self._unused.see([event.group for event in events if event.vector])
         if self.clock:
-            self._retime(self.clock.observe(sightings(events, refused, repeat(0.0))))
-        return [(places[at], refused[at]) for at in sorted(refused)]
+            self._retime(self.clock.observe(sightings(batch, refused, repeat(0.0))))
+        return [(places[row], refused[row]) for row in sorted(refused)]
 
     def refresh(self, final: bool = False, ahead: Sequence[Event] = ()) -> list[Notification]:
         """The notifications that are due. With `final`, each pool's last is its present state.
@@ -58,16 +78,14 @@ class Pipeline:
         """
         now = -math.inf
         if self.clock:
-            now, verdicts = self.clock.foresee([one[1] for one in sightings(ahead, (), repeat(0))])
+            coming = sightings(Batch.of(ahead), (), repeat(0.0))
+            now, verdicts = self.clock.foresee([time for _, time, _ in coming])
             self._retime(verdicts)
         for shard in self.shards:
             shard.expire(now)
-            self._strays += shard.strays()
-        self.touched = list({one.pool: None for shard in self.shards for one in shard.touched})
-        for shard in self.shards:
-            for summary in shard.summarise(now):
-                self.merger.apply(summary)
-            shard.journal.clear()
+            self._strays += shard.strays.found()
+        self._send(now)
+        self.touched, self._sent = list(self._sent), {}
         notifications = self.merger.refresh(final)
         for notices in (*(shard.notices for shard in self.shards), self.merger.notices):
             while notices:
@@ -75,19 +93,33 @@ class Pipeline:
         if final and self._unused and (unused := self._unused.see([], final=True)):
             self.notice(unused)
         if final:  # then also those that their shard had too few other items to tell
-            dimensions = {pool: merged.dimension for pool, merged in self.merger.pools.items()}
-            self._strays += [stray for shard in self.shards for stray in shard.strays(dimensions)]
+            dimensions = {name: one.dimension for name, one in self.merger.pools.items()}
+            self._strays += [one for shard in self.shards for one in shard.strays.found(dimensions)]
         return notifications
 
-    def whole(self, pool: str) -> ShardPool | None:
-        """All items of a pool, if it has any and there is one shard."""
-        merged = self.merger.pools.get(pool)
-        return self.shards[0].pools.get(pool, {}).get(merged.dimension) if merged else None
+    def whole(self, pool: str) -> Whole | None:
+        """After a refresh on one shard: the items of the pool's dimension, if it has any."""
+        items, published = self.shards[0].items, self.merger.pools.get(pool)
+        shelf = items.shelves.get(published.dimension) if published else None
+        if not shelf or pool not in shelf.pools:
+            return None
+        slots = items.of(shelf.pools[pool])
+        slots = slots[items.arrivals[slots].argsort()]
+        others = (column[slots].tolist() for column in (items.data, items.groups, items.pinned))
+        return Whole(items.name(slots), items.vectors(slots), *others)
 
     def strays(self) -> list[Stray]:
         """The items of another dimension that refreshes have found since the last call."""
         found, self._strays = self._strays, []
         return found
+
+    def _send(self, now: float) -> None:
+        summaries = [summary for shard in self.shards for summary in shard.summarise(now)]
+        for shard in self.shards:
+            shard.journal.clear()
+        self.merger.apply(summaries)
+        self._sent |= dict.fromkeys(summary.pool for summary in summaries)
+        self._unsent = 0
 
     def _retime(self, verdicts: Iterable[Verdict]) -> None:
         for verdict in verdicts:

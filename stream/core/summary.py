@@ -2,8 +2,10 @@
 
 from collections.abc import Iterable, Iterator
 from itertools import starmap
-from typing import NamedTuple
 from zlib import crc32
+
+from msgspec import Struct
+from msgspec.structs import replace
 
 from ict.engine import Options
 from stream.state import codec
@@ -17,7 +19,7 @@ DATA = 4  # only its data, time or pin is new
 _CHUNK_BYTES = 500_000
 
 
-class Change(NamedTuple):
+class Change(Struct, array_like=True, gc=False):
     """In a `Summary`: what became of one candidate."""
 
     kind: int
@@ -30,7 +32,7 @@ class Change(NamedTuple):
     group: str | None = None  # with a point, under caps
 
 
-class Summary(NamedTuple):
+class Summary(Struct, array_like=True, gc=False):
     """In a record of the summary topic: what is new in one shard's items of one pool."""
 
     pool: str
@@ -40,7 +42,7 @@ class Summary(NamedTuple):
     resolution: float  # each of them is this close to a node
     k: int  # that the shard keeps enough candidates for
     time: float
-    changes: list[Change]  # plain tuples once they have been stored
+    changes: list[Change]
     more: bool = False  # the changes go on in the shard's next summary
     terms: int = 0  # see `terms_of`
 
@@ -53,7 +55,7 @@ def tick(shard: int, shards: int, time: float) -> Summary:
 def terms_of(options: Options) -> int:
     """Stands for what else a shard must have for a merger's options: a sample, and groups."""
     caps = options.caps and (sorted(options.caps.named.items()), options.caps.others)
-    terms = options.strategy == "popular", caps, caps and options.cap_field
+    terms = options.traits.sampled, caps, caps and options.cap_field
     return crc32(ascii(terms).encode()) if any(terms) else 0
 
 
@@ -62,13 +64,14 @@ def encode(summaries: Iterable[Summary]) -> Iterator[bytes]:
     parts, size = [], 0
     for summary in summaries:
         start, size = 0, size + 4 * len(summary.pool) + 64
-        for at, (_, id, point, _, data, _, _, group) in enumerate(summary.changes):
+        for at, change in enumerate(summary.changes):
             if size > _CHUNK_BYTES:
-                parts.append(summary._replace(changes=summary.changes[start:at], more=True))
+                parts.append(replace(summary, changes=summary.changes[start:at], more=True))
                 yield codec.pack(parts)
                 parts, start, size = [], at, 0
-            size += 4 * (len(id) + len(group or "")) + len(point) + len(data or b"") + 32
-        parts.append(summary._replace(changes=summary.changes[start:]) if start else summary)
+            size += 4 * (len(change.id) + len(change.group or "")) + 32
+            size += len(change.point) + len(change.data or b"")
+        parts.append(replace(summary, changes=summary.changes[start:]) if start else summary)
         if size > _CHUNK_BYTES:
             yield codec.pack(parts)
             parts, size = [], 0
@@ -79,7 +82,7 @@ def encode(summaries: Iterable[Summary]) -> Iterator[bytes]:
 def decode(raw: bytes) -> list[Summary]:
     """Format version 1 has one summary in a record, and no time in a change."""
     values = codec.unpack(raw)
-    if len(values) == 1:
-        return list(starmap(Summary, values[0]))
-    summary = Summary(*values)
-    return [summary._replace(changes=list(starmap(Change, summary.changes)))]
+    summaries = list(starmap(Summary, values[0] if len(values) == 1 else [values]))
+    for one in summaries:
+        one.changes = list(starmap(Change, one.changes))  # type: ignore[arg-type]
+    return summaries

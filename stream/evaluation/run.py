@@ -7,10 +7,9 @@ from dataclasses import replace
 from typing import Any
 
 from connectors.messages.event import Event, InputError
-from ict.engine import Metric, Options, Vectors, addresses, separation
-from stream.core.pipeline import Pipeline
+from ict.engine import Metric, Options, Vectors
+from stream.core.pipeline import Pipeline, Whole
 from stream.core.replay import Log, Refuse, batches
-from stream.core.shard_pool import Item, ShardPool
 from stream.evaluation import baselines
 from stream.evaluation.report import verdicts
 from stream.evaluation.score import Chosen, Score, label_of
@@ -43,7 +42,7 @@ class Evaluation:
         self._live = Pipeline(
             Options(1, first.metric, budget=8, window=first.window, dimension=first.dimension)
         )
-        self._labels: dict[str, dict[Item, bytes | None]] = {}  # by pool
+        self._labels: dict[str, dict[bytes | None, bytes | None]] = {}  # by pool and data
         self._events, self._pinned = 0, False
 
     def run(self, log: Log, every: int, refuse: Refuse) -> dict[str, Any]:
@@ -98,28 +97,27 @@ class Evaluation:
         for score in self._scores:
             score.sample(self._events, counts)
 
-    def _count_labels(self, pool: str, held: ShardPool | None) -> Counter[bytes]:
+    def _count_labels(self, pool: str, held: Whole | None) -> Counter[bytes]:
         known = self._labels.pop(pool, {})
         if not held or not self._label:
             return Counter()
         self._labels[pool] = labels = {
-            item: known[item] if item in known else label_of(item.data, self._label)
-            for item in held.items.values()
+            data: known[data] if data in known else label_of(data, self._label)
+            for data in held.data
         }
-        return Counter(filter(None, labels.values()))
+        return Counter(filter(None, map(labels.get, held.data)))
 
-    def _follow(self, pool: str, held: ShardPool | None) -> None:
+    def _follow(self, pool: str, held: Whole | None) -> None:
         """Gives each baseline its new set of a pool."""
         metric, seed = self._options.metric, self._options.seed
-        if held:
-            ids, points = list(held.items), held.vectors([*held.items.values()])
         for score in self._baselines:
             last, chosen = score.sets.get(pool, Chosen({}, None)), Chosen({}, None)
             if held:
+                ids, points = held.ids, held.points
                 began, before = time.perf_counter(), list(last.items)
                 rows = baselines.pick(score.strategy, metric, ids, points, score.k, before, seed)
                 score.seconds += time.perf_counter() - began
-                members = {ids[row]: held.items[ids[row]].data for row in rows}
+                members = {ids[row]: held.data[row] for row in rows}
                 chosen = Chosen(members, _diversity(metric, points[rows]))
             if chosen != last:
                 score.publish(pool, chosen)
@@ -129,4 +127,4 @@ class Evaluation:
 def _diversity(metric: Metric, points: Vectors) -> float | None:
     if len(points) < 2:
         return None
-    return metric.to_user(separation(metric.space(points), addresses(points)))
+    return metric.to_user(metric.separation(points))

@@ -15,7 +15,7 @@ import msgspec
 
 from connectors.messages.event import InputError
 
-VERSION = 2
+VERSION = 3
 
 Values = tuple[Any, ...]
 Journal = dict[Values, Values | None]  # `None` deletes the key

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ict.engine import Id
 from stream.state.codec import Values
 
 POOL = "pool"
@@ -16,7 +15,7 @@ TOLD = "told"
 class PoolRecord(NamedTuple):
     """Under `(POOL, pool)`: its last selection.
 
-    An emptied pool that has published keeps one with only `seq` and `time`, so that they can go on.
+    An emptied pool that has published keeps only `seq` and the times, so that they can go on.
     """
 
     seq: int
@@ -24,12 +23,12 @@ class PoolRecord(NamedTuple):
     time: float
     set_digest: bytes
     layer_digest: bytes
-    members: Sequence[Id]
-    plain: Sequence[Id]  # the members that there would be without relevance
+    members: Sequence[str]
+    plain: Sequence[str]  # the members that there would be without relevance
     due: bool  # a new selection is waiting to be made
-    scale: tuple[float, int] | None = (
-        None  # under `popular`: its radius, and the size it samples by
-    )
+    memory: Values | None = None  # the strategy's
+    now: float | None = None  # the time that its shards believe, which may lie before `time`
+    timekeeper: int | None = None  # the shard that this is from
 
 
 class ReportRecord(NamedTuple):

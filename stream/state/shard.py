@@ -26,6 +26,25 @@ class ItemRecord(NamedTuple):
     data: bytes | None
     point: bytes
 
+    def segment(self, id: str) -> "SegmentRecord":
+        run = Run(self.pool, self.dimension, 1, self.point)
+        return SegmentRecord(
+            [run], [id], [self.ts], [self.origin], [self.score or 0.0], [self.data]
+        )
+
+
+class Run(NamedTuple):
+    """In a `SegmentRecord`: a stretch of rows of one pool."""
+
+    pool: str
+    dimension: int
+    size: int
+    points: Any  # as bytes
+
+    @property
+    def point_bytes(self) -> int:
+        return len(self.points) // self.size
+
 
 class SegmentRecord(NamedTuple):
     """Under `(SEGMENT, number)`: items as columns. A column of one value holds for all items.
@@ -33,7 +52,7 @@ class SegmentRecord(NamedTuple):
     Within a pool, segments and their rows are in order of arrival.
     """
 
-    runs: Sequence[tuple[str, int, int, Any]]  # of rows: pool, dimension, count, points as bytes
+    runs: Sequence[Run]
     ids: Sequence[str]
     ts: Sequence[float]  # as their events claim
     origins: Sequence[str]  # the partitions that their events came by

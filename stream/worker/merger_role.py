@@ -59,10 +59,8 @@ class MergerRole(Role):
         """Summaries need nothing."""
 
     def step(self, batches: Batches, lag: Lag) -> Output:
-        for messages in batches.values():
-            for message in messages:
-                for one in read_own(summary.decode, message):
-                    self._core.apply(one)
+        records = (read_own(summary.decode, one) for batch in batches.values() for one in batch)
+        self._core.apply([one for summaries in records for one in summaries])
         self._repeat_if_needed()
         self._count_due()
         if self._due_since:

@@ -18,8 +18,9 @@ from connectors.messages.vectors import width_notice
 from connectors.partitioning import partitions_of
 from ict.engine import UnusedCaps, Verdict
 from stream.core import summary
-from stream.core.clock import doubt, sightings
+from stream.core.batch import Batch
 from stream.core.shard import Shard
+from stream.core.shard.clock import doubt, sightings
 from stream.state import codec
 from stream.state.worker import MessageRecord
 from stream.worker import metrics
@@ -87,7 +88,7 @@ class ShardRole(Role):
             self._retime(clock.follow(progress.read_to, lag.waiting))
             self._core.expire(clock.now)
         if not clock or clock.decided:
-            strays = [(Incoming(*fields), error) for fields, error in self._core.strays()]
+            strays = [(Incoming(*fields), error) for fields, error in self._core.strays.found()]
             self._refuse(strays, output)
         self._release_removes()
         self._summarise(real, output)
@@ -131,22 +132,23 @@ class ShardRole(Role):
             self._warn_of_guesses(events, messages)
         if self._unused and (unused := self._unused.see([e.group for e in events if e.vector])):
             self._core.notices.append(f"on this shard, {unused}")
-        homes = partitions_of([event.id for event in events], self._shards)
+        batch = Batch.of(events)
+        homes = partitions_of(batch.ids, self._shards)
         if homes.count(self._number) < len(homes):
             self._forward_misplaced(messages, homes, output)
             own = [at for at, home in enumerate(homes) if home == self._number]
-            events = [events[at] for at in own]
+            batch = batch.only(own)
             messages = [messages[at] for at in own]
         origin = str(source)
         if source.partition != self._number or self._origin not in ("", origin):
             self._core.recent_removes.hold()
         self._origin = origin
-        refused = self._core.apply(events, origin, messages.__getitem__)
+        refused = self._core.apply(batch, origin, messages.__getitem__)
         self._refuse([(messages[at], error) for at, error in refused.items()], output)
         if messages:
             self._old_news.waited(lag.waited(messages[0].timestamp))
         if clock := self._core.clock:
-            seen = sightings(events, refused, (message.timestamp for message in messages))
+            seen = sightings(batch, refused, (message.timestamp for message in messages))
             if seen and (waited := lag.waited(seen[0][0])) > self._settings.usual_wait:
                 clock.discount(waited)
             self._retime(clock.observe(seen, origin))
@@ -157,8 +159,9 @@ class ShardRole(Role):
         homes = partitions_of([change.pool for change in summaries], self._shards)
         by_merger = defaultdict(list)
         for change, home in zip(summaries, homes, strict=True):
-            wild = not clock and change.time > real + _DAY  # it would stay the pool's `ts` for good
-            by_merger[home].append(change._replace(time=real) if wild else change)
+            if not clock and change.time > real + _DAY:  # it would stay the pool's `ts` for good
+                change.time = real
+            by_merger[home].append(change)
         for home, own in by_merger.items():
             partition = Partition(self._settings.own("summary"), home)
             output[partition] = [(None, raw, []) for raw in summary.encode(own)]

@@ -15,13 +15,13 @@ import structlog
 
 from connectors.kafka import Cluster, Incoming, Outgoing, Partition, Reader, Silence, Writer
 from connectors.messages.event import InputError
-from stream.core.heap import give_back_memory
 from stream.state import codec
 from stream.state.worker import CHECKPOINT, Checkpoint
 from stream.worker import metrics
 from stream.worker.commits import Commits
 from stream.worker.context import Context
 from stream.worker.group_view import Offsets
+from stream.worker.heap import give_back_memory
 from stream.worker.resume import resume_at
 from stream.worker.retry import retrying
 from stream.worker.role import Batches, Lag, Output, Role, Status
@@ -118,6 +118,7 @@ class Task:
         self.committed = {Partition(topic, number): at for topic, number, at in self._saved.offsets}
         if saved:
             await self._compute(None, role.resume, saved.core, saved.own)
+            await self._compute(None, give_back_memory)
         self.status = role.status()
         log.info("restored", seconds=round(time.monotonic() - began, 3), **self.status.sizes)
 

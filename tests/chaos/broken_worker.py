@@ -4,8 +4,7 @@ import os
 
 from connectors.kafka import Writer
 from stream.commands.main import main
-from stream.core import segments
-from stream.core.shard import Shard
+from stream.core.shard import Shard, segments
 
 commit = Writer.commit
 

@@ -12,6 +12,7 @@ from benchmarks.harness.deployment import add
 from benchmarks.harness.processes import ict, until
 from connectors.kafka import Incoming
 from connectors.messages import notification
+from stream.core import summary
 from stream.state import codec, merger, shard, worker
 from tests.chaos.checker import stored_items
 from tests.chaos.scenario import BROKEN_WORKER
@@ -39,6 +40,21 @@ def test_the_current_version_has_a_sample_with_every_kind_of_record():
     shards = {"segment", "dead", "mark", "receipt", "resolution", "graves", "checkpoint"}
     assert kinds == shards | {"pin", "pool", "report", "candidate", "place", "told"}
     assert len(found) == 7
+
+
+def test_the_sample_of_version_3_has_what_that_adds():
+    found = records(HERE / "v3.jsonl")
+    summaries = [one for _, _, raw, _ in found["summary"] for one in summary.decode(raw)]
+    assert {one.dimension for one in summaries} == {0, 2}  # ticks, and those of pools
+    assert () in [codec.unpack(raw) for _, _, raw, _ in found["forward"]]
+    entries = codec.entries((key, value) for _, key, value, _ in found["shard-state"])
+    checkpoints = [
+        worker.Checkpoint(*values) for key, values in entries if key == worker.CHECKPOINT
+    ]
+    assert any(one.own for one in checkpoints)  # a delete that waits for its tombstone
+    latest = dict(codec.entries((key, value) for _, key, value, _ in found["merger-state"]))
+    gone = merger.PoolRecord(*latest[merger.POOL, "gone"])
+    assert (gone.seq, gone.dimension, gone.members) == (2, 0, ())
 
 
 def test_the_named_records_read_and_write_the_bytes_of_the_sample():

@@ -77,6 +77,8 @@ class PlainTree:
         self.coarsened = self.refined = 0
 
     def add(self, id, vector):
+        if id in self.items and np.array_equal(self.items[id], vector):
+            return  # it is only sent again, and keeps its place
         self.remove(id)
         self.items[id] = np.asarray(vector, float)
         self.place(id)

@@ -1,12 +1,12 @@
 """`fresh`, against a list of every member that there has been."""
 
+import copy
 import math
 
 import numpy as np
 import pytest
 
 import ict
-from ict import cooldown
 
 
 @pytest.mark.parametrize("strategy", ["stable", "popular"])
@@ -29,13 +29,16 @@ def test_fresh_are_the_new_members_far_from_all_recent_ones(strategy):
     assert min(fresh, repeats) > 20
 
 
-def test_its_memory_is_bounded(monkeypatch):
-    monkeypatch.setattr(cooldown, "_FEWEST", 50)
+def test_it_remembers_only_the_last_2048_former_members():
     pool = ict.Diversifier(1, window=1, min_distance=0.5, cooldown="1w")
-    for time, place in enumerate([*range(200), 199.1, 160, 20]):
-        pool.add([time], [[place]], times=[time])
-        assert pool.select().fresh == ([] if time in (200, 201) else [time])
-    assert len(pool._cooldown.told) == 51
+    for time in range(2100):
+        pool.add([time], [[time]], times=[time])
+        assert pool.select().fresh == [time]
+    oldest = 2100 - 2048
+    for place, fresh in [(2099.1, []), (oldest, []), (oldest - 1, ["new"]), (0, ["new"])]:
+        twin = copy.copy(pool)
+        twin.add(["new"], [[place]], times=[2100])
+        assert twin.select().fresh == fresh
 
 
 def test_it_needs_a_distance_and_times():

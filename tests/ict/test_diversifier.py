@@ -2,6 +2,8 @@
 
 import copy
 import pickle
+from collections import Counter
+from functools import partial
 
 import numpy as np
 import pytest
@@ -77,7 +79,7 @@ RULED = {"strategy": "popular", "cap": 1, "min_distance": 0.1, "cooldown": "3s",
     [(lambda: 1 / 0, ZeroDivisionError), (lambda: -1, ValueError), (interrupt, KeyboardInterrupt)],
 )
 def test_a_call_in_which_the_metric_fails_changes_nothing(options, failure, error):
-    random, failed = np.random.default_rng(0), set()
+    random, failed = np.random.default_rng(0), Counter()
     metric, steady = Flaky(failure), Flaky(failure)
     pool, twin = (ict.Diversifier(3, m, budget=5, **options) for m in (metric, steady))
     for turn in range(30):
@@ -90,22 +92,25 @@ def test_a_call_in_which_the_metric_fails_changes_nothing(options, failure, erro
             ("remove", random.integers(70, size=9).tolist()),
             ("advance", turn + 1),
         ]:
-            keywords, before = extras if name == "add" else {}, (len(pool), pool.tree.levels())
+            keywords = extras if name == "add" else {}
+            call = partial(getattr(pool, name), *arguments, **keywords)
+            before = len(pool), pool.tree.levels()
             calls = steady.calls
             expected = getattr(twin, name)(*arguments, **keywords)
-            if steady.calls > calls:
-                metric.fails_at = metric.calls + random.integers(steady.calls - calls) + 1
-                with pytest.raises(error):
-                    getattr(pool, name)(*arguments, **keywords)
-                failed.add(name)
+            metric.fails_at = metric.calls + random.integers(max(steady.calls - calls, 1)) + 1
+            try:
+                result = call()
+            except error:
+                failed[name] += 1
                 assert (len(pool), pool.tree.levels()) == before
-            assert getattr(pool, name)(*arguments, **keywords) == expected
+                result = call()
+            else:  # it had fewer distances to measure
+                assert metric.calls < metric.fails_at
+                metric.fails_at = -1
+            assert result == expected
             assert pool.tree.levels() == twin.tree.levels()
-            if name == "select":  # so that both measure the same next time
-                pool._selector.drop_caches()
-                twin._selector.drop_caches()
     pool.tree.check()
-    assert failed >= {"add", "select", "remove"}
+    assert min(failed[name] for name in ("add", "select", "remove")) >= 5
 
 
 def test_a_static_selection_raises_what_its_metric_raised():

@@ -9,11 +9,13 @@ from connectors.messages.event import Event, Fields
 from connectors.partitioning import partitions_of
 from ict.engine import Options, resolve
 from stream.core import summary
-from stream.core.clock import sightings
+from stream.core.batch import Batch
 from stream.core.merger import Merger
 from stream.core.shard import Shard
+from stream.core.shard.clock import sightings
 from stream.state import codec
 from stream.worker.settings import Settings
+from tests.chaos.checker import stored_items
 
 
 def options(k=3, metric="euclidean", **others):
@@ -48,6 +50,10 @@ def churn(random, vectors, ids, pools=1):
             yield remove(id)
 
 
+def similar(note):
+    return [member.similar for member in note.members]
+
+
 def follow(live, events):
     """Applies events to a plain dict of id: (pool, vector, data)."""
     for event in events:
@@ -57,6 +63,13 @@ def follow(live, events):
             live[event.id] = event.pool, np.frombuffer(event.vector), event.data
         elif event.id in live:
             live[event.id] = event.pool, live[event.id][1], event.data
+
+
+class Record:
+    """As a Kafka client shows one."""
+
+    def __init__(self, partition, key, value):
+        self.partition, self.key, self.value = lambda: partition, lambda: key, lambda: value
 
 
 class Stored:
@@ -73,7 +86,7 @@ class Stored:
                 shard.clock.begin(2e9, [], 2e9)
         homes = partitions_of([event.id for event in events], len(self.shards))
         for number, shard in enumerate(self.shards):
-            own = [event for event, home in zip(events, homes, strict=True) if home == number]
+            own = Batch.of([e for e, home in zip(events, homes, strict=True) if home == number])
             refused = shard.apply(own, origin, str)
             if shard.clock:
                 shard.retime(shard.clock.observe(sightings(own, refused, repeat(0.0)), origin))
@@ -83,12 +96,20 @@ class Stored:
                 shard.clock.begin(2e9, notes, 2e9)
                 shard.retime(shard.clock.follow(2e9))
                 shard.expire(shard.clock.now)
-            shard.strays()
+            shard.strays.found()
             summaries = shard.summarise(shard.clock.time) if shard.clock else shard.summarise()
             for record in summary.encode(summaries):
-                for one in summary.decode(record):
-                    self.merger.apply(one)
+                self.merger.apply(summary.decode(record))
         notifications = self.merger.refresh()
+        for log, core in zip(self.logs, [*self.shards, self.merger], strict=True):
+            log += codec.drain(core.journal)
+        return notifications
+
+    def put_off(self, events, enough=lambda: True):
+        """A step on one shard, in which the merger selects only until it is `enough`."""
+        self.shards[0].apply(Batch.of(events), "", str)
+        self.merger.apply(self.shards[0].summarise())
+        notifications = self.merger.refresh(enough=enough)
         for log, core in zip(self.logs, [*self.shards, self.merger], strict=True):
             log += codec.drain(core.journal)
         return notifications
@@ -102,12 +123,13 @@ class Stored:
     def tick(self, *times):
         """Each shard tells the merger that its clock has reached a time."""
         for number, time in enumerate(times):
-            self.merger.apply(summary.tick(number, len(self.shards), time))
+            self.merger.apply([summary.tick(number, len(self.shards), time)])
         self.logs[-1] += codec.drain(self.merger.journal)
 
     def items(self):
-        pools = [one for shard in self.shards for by in shard.pools.values() for one in by.values()]
-        return {id: item for one in pools for id, item in one.items.items()}
+        """What the shards have stored, as id: (pool, vector, data)."""
+        shards = enumerate(self.logs[:-1])
+        return stored_items([Record(number, *pair) for number, log in shards for pair in log])
 
     def compact(self):
         for log in self.logs:

@@ -11,7 +11,21 @@ if TYPE_CHECKING:
     from ict.engine import Options
 
 METRICS = ("euclidean", "cosine", "haversine", "manhattan", "jaccard")
-STRATEGIES = ("stable", "popular", "basic", "greedy", "inherit")
+STRATEGY_NAMES = "stable, popular, basic, greedy or inherit"  # for the help alone
+
+
+class _Strategy(click.ParamType):  # type: ignore[type-arg]  # click 8.2 has no type argument
+    """Any that the engine has. It is not loaded for `--help`."""
+
+    name = "name"
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> Any:
+        from ict.engine import STRATEGIES
+
+        return click.Choice(list(STRATEGIES)).convert(value, param, ctx)
+
+
+STRATEGY = _Strategy()
 
 
 class _Cap(click.ParamType):  # type: ignore[type-arg]  # click 8.2 has no type argument
@@ -69,7 +83,7 @@ ONLY_CHANGES = option(
 engine_options = group(
     K,
     METRIC,
-    option("--strategy", "How the set is picked.", type=click.Choice(STRATEGIES), default="stable"),
+    option("--strategy", f"Picks the set: {STRATEGY_NAMES}.", type=STRATEGY, default="stable"),
     option("--base", "Ratio between the tree's layers.", type=float, default=2.0),
     *(BUDGET, TOLERANCE, RELEVANCE, WINDOW, RULES, COOLDOWN, SEED),
 )

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import ict
+from tests.ict.one_pool import OnePool
 from tests.ict.reference import check_rules, diversity, keeps_caps
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(pinned|capped group|has a group)")
@@ -93,11 +94,14 @@ def test_rare_groups_fill_the_set_from_a_bounded_number_of_candidates(strategy, 
     X[rows], groups[rows] = 0.5 + X[rows] / 100, np.arange(1, rare + 1)  # hidden among the leaves
     pool = ict.Diversifier(k, strategy=strategy, budget=16, cap=1)
     pool.add(range(9000), X, groups=groups)
+    engine = OnePool(k, X, list(map(str, groups)), strategy=strategy, budget=16, cap=1)
     for left in range(rare, max(rare - 40, 0), -1):
         chosen = pool.select()
         assert len(set(groups[chosen.ids])) == len(chosen.ids) == min(k, left + 1)
-        assert len(pool._pool.offers()) < (3200 if strategy == "popular" else 80)
-        pool.remove([next(id for id in chosen.ids if groups[id])])
+        assert len(engine.offers()) < (3200 if strategy == "popular" else 80)
+        going = [next(id for id in chosen.ids if groups[id])]
+        pool.remove(going)
+        engine.remove(going)
     method = "gmm" if strategy == "stable" else "popular"
     assert len(set(groups[ict.select(X, k, method=method, groups=groups, cap=1).ids])) == k
 

@@ -1,5 +1,6 @@
 """Selections against brute force, and on input that is known to be awkward."""
 
+import copy
 from itertools import permutations
 
 import numpy as np
@@ -269,7 +270,7 @@ def test_an_answer_is_reused_only_while_it_is_what_a_fresh_look_gives(dimension)
         id, vector = int(random.integers(300)), random.normal(size=(1, dimension))
         for one in (pool, fresh):
             one.add([id], vector) if turn % 4 else one.remove([id])
-        fresh._selector.drop_caches()
+        fresh = copy.copy(fresh)  # which has no caches
         assert pool.select() == fresh.select()
 
 
@@ -283,7 +284,7 @@ def test_answers_do_not_depend_on_what_the_table_holds(relevance, monkeypatch):
             pool.add(range(start, start + 15), vectors, scores=scores)
             told.append(pool.select())
             if forget:
-                pool._selector.drop_caches()
+                pool = copy.copy(pool)  # which has no caches
         return told
 
     expected = run(False)

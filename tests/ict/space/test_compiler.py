@@ -5,11 +5,11 @@ import os
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
 from benchmarks.harness.processes import ROOT
-from ict.space import compiler
 
 NOTICE = "ict: compiling the engine for this machine, once\n"
 
@@ -18,9 +18,15 @@ NOTICE = "ict: compiling the engine for this machine, once\n"
 def copy(tmp_path):
     """Every kernel is in this copy's cache, wherever the tests' own process keeps them."""
     shutil.copytree(ROOT / "ict", tmp_path / "ict")
-    for folder in reversed(list(compiler._folders())):
+    cache = tmp_path / "ict/__pycache__"
+    cache.mkdir(exist_ok=True)
+    home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+    folders = [home / "ict-stream", ROOT / "ict/__pycache__"]  # the last wins
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        folders.append(Path(chosen, "ict-stream"))
+    for folder in folders:
         for file in folder.glob("*.nbc"):
-            shutil.copy(file, tmp_path / "ict/__pycache__")
+            shutil.copy(file, cache)
     return tmp_path
 
 
@@ -73,7 +79,8 @@ def test_an_edit_that_changes_no_kernel_compiles_nothing(copy):
     edit(copy / "ict/options.py", "base: float = 2.0", "base: float = 3.0")
     edit(copy / "ict/space/distances.py", "import math\n", "import math\n\n# Lines move.\n")
     edit(copy / "ict/space/distances.py", "The smallest distance", "The least distance")
-    edit(copy / "ict/space/distances.py", "    found: float", '    """New."""\n    found: float')
+    head = "def distance(space: Space, a: int, b: int) -> float:\n"
+    edit(copy / "ict/space/distances.py", head, f'{head}    """New."""\n')
     code = "import ict.engine; ict.engine.prepare(lambda: print('miss'))"
     assert compiled_by(copy, code) == ("", set())
 

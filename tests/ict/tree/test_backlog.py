@@ -5,8 +5,9 @@ import pytest
 
 import ict
 from connectors.messages.event import Event
-from ict.engine import METRICS, Options
+from ict.engine import METRICS, Options, Pools, Rows
 from ict.tree import backlog, parent_filter
+from ict.tree.invariants import check
 from stream.core.pipeline import Pipeline
 from tests.ict.reference import diversity, gmm
 
@@ -23,27 +24,33 @@ def clusters(random, count, dimension):
     return (plane @ np.random.default_rng(0).normal(size=(2, dimension))).astype(np.float32)
 
 
+def leaves_wait(pool, points):
+    """Nodes are at least the resolution apart, unless it has grown to reach leaves that wait."""
+    nodes = points[list(pool.tree.levels())]
+    return pool.tree.resolution > diversity("euclidean", nodes) * (1 + 1e-6)
+
+
 @pytest.mark.parametrize("seed", range(6))
 def test_the_bound_and_the_resolution_stay_true_while_leaves_wait(seed):
     random = np.random.default_rng(seed)
     points, pool, live = clusters(random, 6000, 2), ict.Diversifier(4, budget=8), set()
-    tree, waited = None, 0
+    waited = 0
     for start in range(0, 6000, 100):
         pool.add(range(start, start + 100), points[start : start + 100])
         going = list(pool.tree.levels())[: random.integers(12)] if start > 1000 else []
         pool.remove(going)
         live = (live | set(range(start, start + 100))) - set(going)
         pool.tree.check()
-        chosen, rows, tree = pool.select(), points[sorted(live)], pool._pool.tree
-        waited += bool(tree.backlog.waiting)
+        chosen = pool.select()
+        rows = points[sorted(live)]
+        waited += leaves_wait(pool, points)
         apart = np.linalg.norm(rows[:, None] - points[list(pool.tree.levels())], axis=2)
         assert apart.min(axis=1).max() <= pool.tree.resolution * (1 + 1e-6)
         assert diversity("euclidean", rows[gmm(rows, 4)]) <= chosen.upper_bound
     assert waited > 10
     for _ in range(1000):
         pool.select()
-    assert not tree.backlog.waiting
-    assert pool.tree.resolution == tree.resolution
+    assert not leaves_wait(pool, points)
     pool.tree.check()
 
 
@@ -57,7 +64,9 @@ def test_waiting_depends_on_neither_batches_nor_the_filter(monkeypatch):
                 pool.add(range(at, at + size), points[at : at + size])
             for at in range(start - 2000, start - 1800, size):
                 pool.remove(range(at, at + size))
-            told.append((pool.select(), pool.tree.levels(), pool._pool.tree.backlog.waiting))
+            chosen = pool.select()
+            waiting = leaves_wait(pool, points)
+            told.append((chosen, pool.tree.levels(), pool.tree.resolution, waiting))
         return told
 
     expected = run(200)
@@ -90,14 +99,40 @@ def test_a_quiet_shard_catches_up_and_tells_the_merger():
     pipeline = Pipeline(Options(4, METRICS["euclidean"], budget=8))
     pipeline.apply([Event("add", str(id), row.tobytes(), 8) for id, row in enumerate(points)])
     pipeline.refresh()
-    pool = pipeline.whole("default").engine
-    going = pool.store.name(pool.tree.nodes)
+    pools = pipeline.shards[0].pools
+    (pool,) = pools.items.numbers("default")
+    going = pools.items.name(pools.forest.tree(pool).nodes)
     pipeline.apply([Event("remove", id) for id in going])
     rows = np.delete(points, list(map(int, going)), axis=0)
     notes = pipeline.refresh(final=True)
-    assert pool.tree.backlog.waiting
+    assert pools.forest.tree(pool).waiting
     notes += [note for _ in range(1000) for note in pipeline.refresh(final=True)]
-    assert not pool.tree.backlog.waiting
+    assert not pools.forest.tree(pool).waiting
     best = diversity("euclidean", rows[gmm(rows, 4)])
     assert best <= notes[-1].upper_bound < notes[0].upper_bound
     assert best <= min(note.upper_bound for note in notes)
+
+
+def test_leaves_that_wait_find_no_node_in_another_pool():
+    options = Options(2, METRICS["euclidean"], budget=8)
+    pools, random = Pools(options), np.random.default_rng(0)
+    items, live, waited = pools.items, [], 0
+    numbers = [items.open(name, 2) for name in "ab"]
+    for number in numbers:
+        pools.forest.tree(number).plant()
+    for start in range(0, 12_000, 100):
+        homes = random.choice(numbers, 100, p=[0.9, 0.1])
+        rows = Rows(range(start, start + 100), random.random((100, 2)), homes)
+        live += items.stage(rows).tolist()
+        for slot in live[-100:]:
+            items.put(slot)
+        items.release(pools.settle())
+        for slot in pools.forest.tree(numbers[0]).nodes[:6].tolist() if start > 1000 else ():
+            items.drop(slot)
+        for slot in pools.forest.tree(numbers[1]).nodes.tolist():
+            items.drop(slot)
+        items.release(pools.settle())
+        waited += pools.forest.tree(numbers[0]).waiting
+        for number in numbers:
+            check(pools.forest, number)
+    assert waited > 10

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import ict
+from tests.ict.one_pool import OnePool
 from tests.ict.reference import diversity, gmm
 
 
@@ -38,16 +39,11 @@ def test_full_relevance_is_the_top_k_of_a_window_among_leaves():
 def test_the_rim_is_the_leaves_farthest_out_and_follows_removals():
     points = np.random.default_rng(10).normal(size=(2000, 32)).astype(np.float32)
     points[::100] *= 3
-    pool = ict.Diversifier(3, budget=40)
-    pool.add(range(2000), points)
-
-    def offered():
-        return set(pool._pool.store.name(pool._pool.offers()))
-
-    first = offered()
+    pool = OnePool(3, points, budget=40)
+    first = set(pool.offers())
     assert len(first) == 40 and first >= set(range(0, 2000, 100))
     pool.remove(first)
-    assert len(offered() - first) == 40
+    assert len(set(pool.offers()) - first) == 40
 
 
 def test_search_on_a_matrix_too_large_for_one_table_beats_greedy():

@@ -5,8 +5,11 @@ import numpy as np
 import pytest
 
 import ict
+from ict.diversifier import CoverTree
+from ict.guard import Guard
 from ict.tree import parent_filter
-from ict.tree.rules import RULED_OUT
+from ict.tree.rules import NEVER
+from tests.ict.one_pool import OnePool
 from tests.ict.reference import PlainTree, chebyshev, random_vectors
 
 
@@ -96,16 +99,17 @@ def test_faiss_proposes_parents_by_default_and_changes_no_answer(monkeypatch):
     [
         (lambda tree: tree.rows["top"].__setitem__(slice(1, None), 9), "separation"),
         (lambda tree: tree.rows["top"].__setitem__(slice(1, None), -9), "covering"),
-        (lambda tree: setattr(tree, "resolution", 1e-9), "farther from its node"),
-        (lambda tree: setattr(tree, "resolution", 9), "closer to another"),
+        (lambda tree: tree.own.__setitem__("resolution", 1e-9), "farther from its node"),
+        (lambda tree: tree.own.__setitem__("resolution", 9), "closer to another"),
     ],
 )
 def test_check_notices_damage(damage, complaint):
-    pool = ict.Diversifier(3, budget=8)
-    pool.add(range(200), np.random.default_rng(0).random((200, 2)))
-    damage(pool._pool.tree)
+    pool = OnePool(3, np.random.default_rng(0).random((200, 2)), budget=8)
+    shown = CoverTree(pool.pools, Guard())
+    shown.check()
+    damage(pool.tree())
     with pytest.raises(AssertionError, match=complaint):
-        pool.tree.check()
+        shown.check()
 
 
 @pytest.mark.parametrize("metric", ["euclidean", "cosine"])
@@ -114,10 +118,9 @@ def test_a_full_tree_is_the_same_when_products_rule_out_parents(metric, monkeypa
     points = (random.integers(3, size=(1500, 9)) @ random.normal(size=(9, 70)) + 1).astype("f4")
     ruled_out, rule_out = [], parent_filter.rule_out
 
-    def spy(tree, *arguments):
-        applied = rule_out(tree, *arguments)
-        ruled_out.append(np.count_nonzero(tree.nodes["fresh"] == RULED_OUT))
-        return applied
+    def spy(items, nodes, arrivals):
+        rule_out(items, nodes, arrivals)
+        ruled_out.append(np.count_nonzero(nodes["turn"] == NEVER))
 
     def levels():
         pool = ict.Diversifier(3, metric, budget=None, base=1.3)

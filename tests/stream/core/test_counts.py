@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from stream.core.pipeline import Pipeline
-from tests.stream.events import Stored, add, options, remove
+from tests.stream.events import Stored, add, options, remove, similar
 
 
 def growing_stories(seed):
@@ -40,7 +40,7 @@ def test_every_member_has_its_own_count(shards, relevance):
     for events, live in growing_stories(shards):
         pipeline.apply(events)
         for note in pipeline.refresh(final=True):
-            assert note.similar == exact_counts(live, note)
+            assert similar(note) == exact_counts(live, note)
             checked += 1
     assert checked >= 50
 
@@ -51,7 +51,7 @@ def test_a_change_of_order_is_no_new_selection_even_across_restarts(shards):
     stored, shown = Stored(chosen, shards), {}
     for step, (events, live) in enumerate(growing_stories(shards)):
         for note in stored.step(events):
-            assert note.similar == exact_counts(live, note)
+            assert similar(note) == exact_counts(live, note)
             assert (note.reason == "selection") == (note.items != shown)
             shown = note.items
         if step % 3 == 0:

@@ -4,7 +4,7 @@ import itertools
 
 import pytest
 
-from stream.core import recent_removes
+from stream.core.shard import recent_removes
 from tests.stream.events import Stored, add, options, remove
 
 
@@ -15,8 +15,8 @@ def outcome(*arrivals):
         stored.step([event], origin)
         stored.compact()
         stored.restart(options())
-    item = stored.items().get("x")
-    return item and item.data[1:].decode()
+    _, _, data = stored.items().get("x", (None, None, None))
+    return data
 
 
 @pytest.mark.parametrize(

@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 
 from connectors.messages.event import Event
-from stream.core import shard, summary
+from stream.core import summary
+from stream.core.batch import Batch
 from stream.core.merger import Merger
 from stream.core.pipeline import Pipeline
+from stream.core.shard import Shard
 from stream.state import codec
 from tests.ict.reference import chord, diversity, gmm, optimum, random_vectors
 from tests.stream.events import Stored, add, churn, follow, options, remove
@@ -72,16 +74,17 @@ def test_only_changes_drops_layer_notifications_and_keeps_the_count():
 def test_a_member_that_is_no_node_any_more_is_still_followed():
     found = 0
     for seed in range(12):
-        pipeline = Pipeline(options(3, budget=3, tolerance=0.99))
+        stored = Stored(options(3, budget=3, tolerance=0.99))
         points = np.random.default_rng(seed).normal(size=(60, 2))
-        (first,) = step(pipeline, *[add(at, points[at]) for at in range(3)])
-        step(pipeline, *[add(at, 3 * points[at]) for at in range(3, 60)])
-        engine = pipeline.whole("default").engine
-        for id in set(first.items) - set(engine.store.name(engine.tree.nodes)):
-            if id in pipeline.merger.pools["default"].selector.members:
+        notes = stored.step([add(at, points[at]) for at in range(3)])
+        notes += stored.step([add(at, 3 * points[at]) for at in range(3, 60)])
+        marks = dict(codec.entries(stored.logs[0]))
+        for id in notes[-1].items:
+            if marks["mark", "default", 2, id] == (summary.RETIRED,):
                 found += 1
-                assert step(pipeline, add(id, points[int(id)], "x"))[0].items[id] == b"\xa1x"
-                assert id in step(pipeline, remove(id))[0].removed
+                assert stored.step([add(id, points[int(id)], "x")])[0].items[id] == b"\xa1x"
+                assert id in stored.step([remove(id)])[0].removed
+                break
     assert found
 
 
@@ -95,22 +98,21 @@ def test_an_emptied_pool_says_so_is_freed_and_goes_on_counting():
     step(pipeline, *CORNERS)
     (empty,) = step(pipeline, *[remove(id) for id in "abcd"])
     assert (empty.seq, empty.items, empty.pool_size, empty.diversity) == (2, {}, 0, None)
-    assert not pipeline.merger.pools and not any(shard.pools for shard in pipeline.shards)
+    assert not pipeline.merger.pools and not any(one.items.vector_bytes for one in pipeline.shards)
     assert step(pipeline, add("x", [1]), remove("x")) == []
     assert step(pipeline, add("x", [1, 2, 3]))[0].seq == 3
 
 
-def test_only_the_pools_that_changed_are_selected_again(monkeypatch):
+def test_only_the_pools_that_changed_are_selected_again():
     pipeline = Pipeline(options(2), 2)
     step(pipeline, *[add(at, [at, 0], pool=f"p{at % 20}") for at in range(100)])
-    selected, select = [], Merger._select
-    monkeypatch.setattr(Merger, "_select", lambda *args: selected.append(args[1]) or select(*args))
-    step(pipeline, add("far", [900, 0], pool="p7"))
-    assert selected == ["p7"]
+    pipeline.apply([add("far", [900, 0], pool="p7")])
+    pipeline.merger.apply([one for own in pipeline.shards for one in own.summarise()])
+    assert list(pipeline.merger.due) == ["p7"]
 
 
 def test_refused_events_change_nothing(monkeypatch):
-    monkeypatch.setattr(shard, "MAX_POOLS", 1)
+    monkeypatch.setattr("stream.core.shard.shard.MAX_POOLS", 1)
     pipeline = Pipeline(options(3, "cosine"))
     step(pipeline, add("a", [1, 0]), add("b", [0, 1]), add("c", [1, 1]))
     bad = [add("a", [0, 0]), add("a", [np.inf, 0]), add("a", [1, 0], pool="2")]
@@ -135,14 +137,14 @@ def test_a_stray_dimension_is_refused_even_when_it_comes_first(shards):
 
 def test_half_a_summary_is_never_published(monkeypatch):
     monkeypatch.setattr(summary, "_CHUNK_BYTES", 50)
-    source, merger = shard.Shard(options(3)), Merger(options(3))
-    source.apply(CORNERS, "", str)
+    source, merger = Shard(options(3)), Merger(options(3))
+    source.apply(Batch.of(CORNERS), "", str)
     *opening, closing = summary.encode(source.summarise())
     assert opening
     for record in opening:
-        merger.apply(*summary.decode(record))
+        merger.apply(summary.decode(record))
         assert merger.refresh() == []
-    merger.apply(*summary.decode(closing))
+    merger.apply(summary.decode(closing))
     assert merger.refresh()[0].diversity == 10
 
 
@@ -167,15 +169,16 @@ def test_high_scoring_leaves_win_across_shards():
 def test_a_count_window_is_exact_whatever_the_batches():
     random = np.random.default_rng(0)
     events, live = list(churn(random, random.random((400, 2)), 30)), {}
-    pipeline = Pipeline(options(10, window=6))
+    pipeline, members = Pipeline(options(10, window=6)), set()
     for start in range(0, 400, 25):
         pipeline.apply(events[start : start + 25])
-        pipeline.refresh()
+        for note in pipeline.refresh():
+            members = set(note.items)
         for event in events[start : start + 25]:
             if live.pop(event.id, False) + (event.op == "add") and event.op != "remove":
                 live[event.id] = True
             live = dict(list(live.items())[-6:])
-        assert set(pipeline.merger.pools["p0"].selector.members) == set(live)
+        assert members == set(live)
 
 
 def test_a_time_window_covers_quiet_shards_late_events_and_wild_times():
@@ -193,11 +196,8 @@ def test_a_time_window_covers_quiet_shards_late_events_and_wild_times():
 
 def test_selections_that_are_put_off_come_longest_waiting_first_and_survive_a_restart():
     stored, turns = Stored(options(2)), iter([False, True])
-    stored.shards[0].apply([add(at, [at], pool=f"p{at % 3}") for at in range(9)], "", str)
-    for one in stored.shards[0].summarise():
-        stored.merger.apply(one)
-    assert [note.pool for note in stored.merger.refresh(enough=turns.__next__)] == ["p0"]
-    stored.logs[-1] += codec.drain(stored.merger.journal)
+    events = [add(at, [at], pool=f"p{at % 3}") for at in range(9)]
+    assert [note.pool for note in stored.put_off(events, turns.__next__)] == ["p0"]
     stored.restart(options(2), shards=False)
     assert {note.pool: set(note.items) for note in stored.step()} == {
         "p1": {"1", "7"},

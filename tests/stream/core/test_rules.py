@@ -8,7 +8,7 @@ import pytest
 from connectors.messages.event import Event
 from stream.core.pipeline import Pipeline
 from tests.ict.reference import check_rules
-from tests.stream.events import Stored, add, options, remove
+from tests.stream.events import Stored, add, options, remove, similar
 
 
 def pin(id, ts=None, op="pin"):
@@ -66,7 +66,7 @@ def test_a_restarted_merger_is_as_popular_and_as_fresh_as_an_undisturbed_one(ext
             for at, point in enumerate(points)
         ]
         notes = calm.step(events)
-        assert shaken.step(events) == notes and all(note.similar for note in notes)
+        assert shaken.step(events) == notes and all(None not in similar(note) for note in notes)
         added += sum(len(note.added) for note in notes)
         shaken.compact()
         shaken.restart(chosen, shards=False)
@@ -79,8 +79,8 @@ def test_counts_add_up_across_shards_and_alone_publish_nothing():
     points = random.normal(size=(9000, 2)) + 40 * (np.arange(9000) % 3 == 0)[:, None]
     pipeline.apply([add(at, point) for at, point in enumerate(points[:8000])])
     (note,) = pipeline.refresh()
-    assert sorted(note.similar) == pytest.approx([2666, 5332], rel=0.1)
-    assert len(pipeline.merger.pools["default"].by_dimension[2].tree.store) < 5000
+    assert sorted(similar(note)) == pytest.approx([2666, 5332], rel=0.1)
+    assert len(pipeline.merger.candidates.items) < 5000
     pipeline.apply([add(at, points[at]) for at in range(8000, 9000)])
     assert pipeline.refresh() == []
 
@@ -135,8 +135,8 @@ def test_pins_from_several_partitions_go_by_their_times(ops, pinned):
         for event in order:
             notes += stored.step([event], f"items:{event.ts}")
             stored.restart(options(2))
-        assert ("x" in stored.shards[0].pools["default"][1].pins) == pinned
-        assert "x" in notes[-1].items or not pinned
+        notes += stored.step([add("far", [-99], ts=9), add("farther", [99], ts=9)])
+        assert ("x" in notes[-1].items) == pinned
 
 
 def test_new_caps_find_the_groups_of_stored_items_and_no_set_breaks_them_meanwhile():

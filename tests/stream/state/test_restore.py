@@ -1,16 +1,13 @@
 """What shard and merger write to their journals is all that they need to go on."""
 
-from unittest.mock import Mock
-
+import msgpack
 import numpy as np
 import pytest
 
 from connectors.messages.event import Event, InputError
-from ict.engine import NO_SLOTS
-from ict.tree.invariants import check
-from stream.core import recent_removes
+from stream.core.shard import recent_removes
 from stream.state import codec
-from tests.stream.events import Stored, add, churn, follow, options, remove
+from tests.stream.events import Stored, add, churn, follow, options, remove, similar
 
 
 def rounds(seed, count=25):
@@ -43,14 +40,10 @@ def test_a_restart_changes_nothing_and_loses_nothing(extra):
             stored.compact()
         stored.restart(chosen)
         assert stored.step() == []
-        held = {}
-        for id, item in stored.items().items():
-            point = np.frombuffer(item.shard_pool.point(item)).tolist()
-            held[id] = item.shard_pool.pool, point, item.data
-        for one in {item.shard_pool for item in stored.items().values()}:
-            if one.engine:
-                check(one.engine.tree)
-        assert held == {id: (pool, v.tolist(), data) for id, (pool, v, data) in live.items()}
+        assert stored.items() == {
+            id: (pool, tuple(vector), msgpack.unpackb(data))
+            for id, (pool, vector, data) in live.items()
+        }
         for pool, note in last.items():
             assert note.items == {id: live[id][2] for id in note.items if live[id][0] == pool}
             assert len(note.items) == min(4, sum(home == pool for home, _, _ in live.values()))
@@ -95,8 +88,8 @@ def test_another_strategy_picks_the_members_that_it_would_have_picked(strategy, 
 
 def test_a_change_to_popular_counts_the_stored_items():
     old, last, always = restarted_with({"strategy": "popular"}, budget=4)
-    assert old.similar is None
-    assert sum(last.similar) == pytest.approx(sum(always.similar), rel=0.2)
+    assert old.radius is None
+    assert sum(similar(last)) == pytest.approx(sum(similar(always)), rel=0.2)
 
 
 @pytest.mark.parametrize("base", [1.1, 1.3])
@@ -133,38 +126,34 @@ def test_a_window_survives_a_restart():
 
 
 def test_a_newer_or_foreign_record_is_refused():
-    with pytest.raises(InputError, match="format version 3"):
-        codec.unpack(b"\x92\x03\xc0")
+    with pytest.raises(InputError, match=f"format version {codec.VERSION + 1}"):
+        codec.unpack(msgpack.packb([codec.VERSION + 1, None]))
     with pytest.raises(InputError, match="did not write"):
         codec.unpack(b"hello")
 
 
-def test_a_tree_stored_under_a_smaller_default_budget_keeps_its_members(
-    monkeypatch,
-):
+def test_a_tree_stored_under_a_smaller_default_budget_keeps_its_members(monkeypatch):
     points, chosen = np.random.default_rng(0).random((3000, 2)), options(10)
     with monkeypatch.context() as earlier:  # format 1 began with half the nodes in few dimensions
-        earlier.setattr("ict.pool.LOW_DIMENSION", 0)
-        earlier.setattr("ict.pool.Outermost", lambda *_: Mock(slots=lambda: NO_SLOTS))
+        earlier.setattr("ict.options.LOW_DIMENSION", 0)
         stored = Stored(chosen, 1)
         stored.step([add(id, point) for id, point in enumerate(points[:600])])
-    before = stored.shards[0].pools["default"][2].engine.tree
+    nodes = stored.shards[0].nodes
     stored.restart(chosen)
-    after = stored.shards[0].pools["default"][2].engine.tree
-    assert after.count == before.count < 3 * after.budget // 4
+    assert stored.shards[0].nodes == nodes < 3 * chosen.tree_budget(2) // 4
     assert not any(note.added for note in stored.step([add("copy", points[0])]))
-    check(after)
 
 
-def test_an_item_sent_again_changes_nothing_though_its_stored_point_was_rounded_otherwise():
+def test_an_item_sent_again_changes_nothing_though_its_point_is_rounded_otherwise():
+    def events(vectors):
+        return [Event("add", str(id), row.tobytes(), 4) for id, row in enumerate(vectors)]
+
     vectors = np.random.default_rng(0).normal(size=(30, 64)).astype(np.float32)
-    events = [Event("add", str(id), row.tobytes(), 4) for id, row in enumerate(vectors)]
     stored = Stored(options(4, "cosine", budget=8), 1)
-    stored.step(events)
-    store = stored.shards[0].pools["default"][64].engine.store
-    (page,) = [page for page in store._pages if len(page)]
-    page[:] = np.nextafter(page, np.float32(9))
-    assert stored.step(events) == []
-    assert store.clock == 30
-    stored.step([Event("add", "0", (vectors[0] + np.float32(1e-3)).tobytes(), 4)])
-    assert store.clock == 31
+    stored.step(events(vectors))
+    before, written = stored.items(), len(stored.logs[-1])
+    assert stored.step(events(np.nextafter(vectors, np.float32(9)))) == []
+    assert stored.items() == before
+    assert not [key for key, _ in stored.logs[-1][written:] if b"candidate" in key]
+    stored.step(events(vectors[:1] + np.float32(1e-3)))
+    assert stored.items()["0"] != before["0"]

@@ -11,10 +11,13 @@ from confluent_kafka.admin import AlterConfigOpType, ConfigEntry, ConfigResource
 from benchmarks.harness.brokers import BRIEF, Broker
 from benchmarks.harness.deployment import Deployment, add, remove
 from benchmarks.harness.processes import free_port, until
+from stream.state import codec
 from tests.chaos.checker import stored_items
 from tests.connectors.forms import change, dump
 
 POINTS = np.random.default_rng(0).normal(size=(3000, 4))
+
+NEWER = codec.VERSION + 1
 
 
 def items(start, stop):
@@ -188,9 +191,10 @@ def test_aborted_input_is_never_read_and_a_last_control_record_stalls_nothing(gr
 def test_a_newer_record_in_the_state_stops_the_worker_and_is_left_alone(group):
     worker_at_offset_10(group).stop()
     topic = f"{group.group}.shard-state"
-    group.send([(msgpack.packb(["item", "a"]), msgpack.packb([3, "anything"]))], topic)
+    group.send([(msgpack.packb(["item", "a"]), msgpack.packb([NEWER, "anything"]))], topic)
     before = group.offsets([topic])
-    assert f"cannot restore from {topic}:0: it holds format version 3" in group.worker().refusal()
+    refusal = group.worker().refusal()
+    assert f"cannot restore from {topic}:0: it holds format version {NEWER}" in refusal
     assert group.offsets([topic]) == before
 
 
@@ -209,8 +213,8 @@ def test_other_options_work_and_another_metric_or_format_is_refused(group):
     before = group.offsets(own)
     assert "--metric euclidean, not cosine" in group.worker("--metric", "cosine").refusal()
     assert group.offsets(own) == before
-    group.send([(b"manifest", msgpack.packb([3, "anything"]))], own[2])
-    assert "format version 3" in group.worker().refusal()
+    group.send([(b"manifest", msgpack.packb([NEWER, "anything"]))], own[2])
+    assert f"format version {NEWER}" in group.worker().refusal()
     assert group.offsets(own[:2]) == {at: end for at, end in before.items() if at[0] != own[2]}
 
 

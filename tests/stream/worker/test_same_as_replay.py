@@ -98,8 +98,7 @@ class Group:
             for key, value, _ in records:
                 self.send(at, key, value)
                 if at.topic == "g.summary":
-                    for one in summary.decode(value):
-                        self.merger.apply(one)
+                    self.merger.apply(summary.decode(value))
         self.published += self.merger.refresh()
         self.states[number] += codec.drain(role.save().journal)
         if batches or number not in self.notes:
@@ -162,7 +161,7 @@ def test_roles_under_any_schedule(seed, monkeypatch):
 def test_events_that_are_refused_at_the_limit_on_pools_let_the_old_pools_expire(monkeypatch):
     draw, real = random.Random(0), [NOW]
     monkeypatch.setattr(time, "time", lambda: real[0])
-    monkeypatch.setattr("stream.core.shard.MAX_POOLS", 2)
+    monkeypatch.setattr("stream.core.shard.shard.MAX_POOLS", 2)
     group = Group(options(window="5s"), 1, 1)
     for serial in range(200):
         event = add(serial, [serial], ts=real[0], pool=f"p{serial}")

@@ -1,0 +1,1 @@
+"""The item table: the one home of every id and vector."""
