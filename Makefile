@@ -7,13 +7,20 @@ INSTALL ?= $(BIN)/pip install -q --no-compile
 unexport PYTHONDONTWRITEBYTECODE
 DATA_OPTION := $(if $(DATA),--data $(DATA))
 
-.PHONY: demo test tools lint kafka bench paper chaos debezium fuzz
+.PHONY: demo test bounds tools lint kafka bench paper chaos debezium fuzz
 
 demo: .venv/.demo
 	$(BIN)/ict demo
 
 test: .venv/.test tools
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 3 --dist loadgroup $(ARGS)
+
+# The kernels check no index unless they are compiled to, which needs a cache of its own.
+BOUNDS := tests/ict tests/stream/core tests/stream/state \
+	--ignore tests/ict/space/test_compiler.py --ignore tests/ict/test_guard.py
+bounds: .venv/.test
+	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=$(CURDIR)/build/bounds OPENBLAS_NUM_THREADS=1 \
+		$(BIN)/pytest -q $(BOUNDS) $(ARGS)
 
 # What the tests need besides Python. One after the other, since both may call apt-get.
 tools:
