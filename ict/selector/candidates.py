@@ -6,6 +6,7 @@ import numpy as np
 
 from ict.options import Options
 from ict.selection.coverage import Places
+from ict.selection.rules import Rules
 from ict.selection.table import COUNT, PINS, Table, diversity
 from ict.selector.answer import Request
 from ict.selector.caches import Caches
@@ -13,7 +14,7 @@ from ict.selector.survey import Found, numbers_of
 from ict.space.arrays import Ints
 from ict.space.compiler import unchecked
 from ict.space.distances import separation
-from ict.strategies.interface import Columns, Settings
+from ict.strategies.interface import Choice, Columns, Settings
 from ict.tree.forest import Forest
 
 
@@ -51,6 +52,20 @@ class Surveyed:
     @property
     def hints(self) -> Places:
         return self._caches.hints()
+
+    def checked(self, choice: object, rules: Rules) -> Choice:
+        """A slip in a strategy must not publish another pool's items."""
+        options, homes = self._forest.options, self._forest.items.homes
+        if isinstance(choice, Choice):
+            members = np.ascontiguousarray(choice.members, np.int64)
+            count, most = len(members), max(options.seats, len(rules.pinned))
+            distinct = len(set(members.tolist())) == count <= most
+            if distinct and homes[members].tolist().count(self._pool) == count:
+                return Choice(members, *choice[1:])
+        raise ValueError(
+            f"strategy {options.strategy!r} must return a Choice of at most k different slots "
+            f"from its candidates, not {choice!r}"
+        )
 
     def diversity(self, members: Ints) -> float:
         """Of any slots. The table's rows serve unless the members may have come from a sample."""

@@ -130,8 +130,7 @@ class Selector:
             plain = admitted(rules, plain, options.seats)
             members = admitted(rules, members, options.seats) if options.relevance else plain
         last = Choice(members, plain, memory=request.last.memory, cache=caches.strategies.get(pool))
-        choice = options.traits.choose(candidates, last, rules)
-        choice = choice._replace(members=np.ascontiguousarray(choice.members, np.int64))
+        choice = candidates.checked(options.traits.choose(candidates, last, rules), rules)
 
         count = len(choice.members)
         if count > found.picks or choice.members.tobytes() != surveyed.tobytes():

@@ -126,6 +126,8 @@ def numbers_of(table: Table, ages: Ints, slots: Ints) -> Ints:
                 high = middle
             else:
                 low = middle
+        if table.candidates[low].slot != slots[at]:
+            raise ValueError("a strategy has named a slot that is not among its candidates")
         numbers[at] = low
     return numbers
 

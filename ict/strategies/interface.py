@@ -4,7 +4,8 @@
         return Choice(candidates.slots[-candidates.k :])  # the youngest
 
 It names items by their slots, and remembers nothing itself. The same arguments must give the same
-choice. The selector works out the rest: the diversity, the bound, and what is added and removed.
+choice, so the selector may skip the call while they stay the same. The selector works out the rest:
+the diversity, the bound, and what is added and removed.
 """
 
 from collections.abc import Callable
@@ -20,11 +21,11 @@ from ict.space.metrics import Metric
 class Choice(NamedTuple):
     """In `last`, the members that have gone or break a rule are left out, and pins come first."""
 
-    members: Ints
+    members: Ints  # slots, not positions; at most k, and none twice
     plain: Ints | None = None  # under relevance: the members that there would be without it
     similar: list[int] | None = None  # for each member: the other items that it stands for
     radius: float | None = None  # within which those lie
-    memory: Any = None  # a few plain values, which are stored, and come back in `last`
+    memory: Any = None  # a tuple of a few plain values. It is stored, and comes back in `last`.
     cache: Any = None  # has `nbytes`. It may come back in `last`, and must change no choice.
 
 
@@ -46,8 +47,8 @@ class Settings(Protocol):
 class Columns(Protocol):
     """Those of the item table, by slot."""
 
-    ages: Ints
-    ranks: Floats
+    ages: Ints  # the youngest has the highest
+    ranks: Floats  # a hash of the id, from 0 to 1; only for a strategy that is `sampled`
     scores: Floats
 
 
@@ -56,13 +57,13 @@ class Candidates(Protocol):
 
     settings: Settings
     items: Columns
-    slots: Ints  # the nodes, the last members and the offers, but for a sample; oldest first
+    slots: Ints  # the nodes, the last members and the offers, oldest first; without a sample
     table: Table  # the distances between those, for the searches of `ict.selection`
     offers: Ints  # the leaves that are candidates; for a strategy that is `sampled`, the sample
     k: int  # the option, or fewer if there are fewer `slots`
     count: int  # the items at hand: in a merger, only those that its shards have sent
     size: int  # the items of the whole pool
-    reach: float  # each of those is this close to a node
+    reach: float  # every item of the pool is this close to a node
     level: int | None  # of the termination layer; `None` if there is one node
     greedy: Ints  # the picks of a greedy pass over the nodes
     bar: float  # their diversity

@@ -3,13 +3,14 @@
 import json
 import re
 
+import numpy as np
 import pytest
 from click.testing import CliRunner
 
 import ict
 from benchmarks.harness.processes import ROOT
 from ict.strategies import STRATEGIES
-from ict.strategies.interface import Strategy
+from ict.strategies.interface import Choice, Strategy
 from stream.commands.replay import replay
 from tests.stream.events import Stored, add, options
 
@@ -29,6 +30,40 @@ def test_in_the_library():
     assert (chosen.ids, chosen.diversity) == (["b", "c"], 2) and chosen.upper_bound >= 9
     with pytest.raises(ValueError, match="youngest can keep no rules"):
         pool.pin(["a"])
+
+
+@pytest.mark.parametrize(
+    "mistake",
+    [
+        lambda slots: list(slots[:2]),
+        lambda slots: Choice(slots[[0, 0]]),
+        lambda slots: Choice(slots[:3]),
+        lambda slots: Choice([0, 1]),  # positions, which are the slots of the other pool
+    ],
+)
+def test_a_wrong_choice_is_refused(monkeypatch, mistake):
+    def choose(candidates, last, rules):
+        slots = candidates.slots
+        return mistake(slots) if len(slots) > 2 else Choice(slots)
+
+    monkeypatch.setitem(STRATEGIES, "wrong", Strategy(choose))
+    stored = Stored(options(2, strategy="wrong"), 1)
+    stored.step([add(id, [id], pool="first") for id in range(2)])
+    with pytest.raises(ValueError, match="'wrong' must return a Choice of at most k"):
+        stored.step([add(id, [id]) for id in range(2, 6)])
+
+
+def test_a_leaf_that_is_no_candidate_is_refused(monkeypatch):
+    def choose(candidates, last, rules):
+        return Choice(
+            np.setdiff1d(np.flatnonzero(candidates.items.ages >= 0), candidates.slots)[:2]
+        )
+
+    monkeypatch.setitem(STRATEGIES, "wrong", Strategy(choose))
+    pool = ict.Diversifier(2, strategy="wrong", budget=4)
+    pool.add(range(50), np.arange(50)[:, None])
+    with pytest.raises(ValueError, match="not among its candidates"):
+        pool.select()
 
 
 def test_on_the_command_line(tmp_path):
