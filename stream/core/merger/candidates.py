@@ -42,7 +42,7 @@ class Arrival(Struct, gc=False):
     dimension: int
 
 
-class Candidates:
+class CandidateStore:
     """`take` and `drop` change the items. Then `settle` lets the trees follow."""
 
     def __init__(self, options: Options) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 
 from connectors.messages.notification import Notification
 from ict.engine import Answer, Options, Request, Selector
-from stream.core.merger.candidates import Candidates
+from stream.core.merger.candidates import CandidateStore
 from stream.core.merger.cooldowns import Cooldowns
 from stream.core.merger.published import Published
 from stream.core.merger.records import CandidateRecords
@@ -31,7 +31,7 @@ class Merger:
         self._other_terms = False  # a shard with others has been mentioned
         self.journal: Journal = {}
         self.notices: list[str] = []
-        self.candidates = Candidates(options)
+        self.candidates = CandidateStore(options)
         self._items = self.candidates.items
         self._selector = Selector(self.candidates.forest)
         self._records = CandidateRecords(self.candidates, self.journal) if stored else None

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ict.engine import ENTER, KINDS, LEAVE, NO_POOL, NO_SLOTS, Flags, Floats, Ints, grown, slots_in
-from stream.core.merger.candidates import Arrival, Candidates
+from stream.core.merger.candidates import Arrival, CandidateStore
 from stream.core.points import to_bytes
 from stream.core.summary import NODE, Change
 from stream.state.codec import Entry, Journal, Values
@@ -25,7 +25,7 @@ class _Staged(NamedTuple):
 
 
 class CandidateRecords:
-    def __init__(self, candidates: Candidates, journal: Journal) -> None:
+    def __init__(self, candidates: CandidateStore, journal: Journal) -> None:
         self._candidates = candidates
         self._items = candidates.items
         self._journal = journal
@@ -35,7 +35,7 @@ class CandidateRecords:
         self._others: dict[Values, Values] = {}  # and the places and reports
 
     def save(self, steps: Ints) -> None:
-        """Takes the steps of `Candidates.settle`."""
+        """Takes the steps of `CandidateStore.settle`."""
         candidates, items, journal = self._candidates, self._items, self._journal
         self._make_room()
         for pool, shard in candidates.reported:
