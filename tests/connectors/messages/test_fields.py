@@ -13,6 +13,7 @@ from connectors.messages import notification
 from connectors.messages.decode import Decoder, encode
 from connectors.messages.event import BadEvent, Fields, InputError
 from connectors.messages.records import group_in, in_data
+from ict.engine import Member
 from tests.connectors.forms import dump, float32
 from tests.connectors.messages.replaying import log, replay
 from tests.connectors.reading import data, vector
@@ -174,7 +175,8 @@ def test_data_comes_back_as_it_was_sent(tmp_path, text, point):
     sent = json.loads(text, parse_float=Decimal)
     assert replay(log(tmp_path, line))[0]["default"]["items"] == {"1": sent}
     produced = Decoder(Fields()).decode(encode(Decoder(Fields()).decode(line.encode())))
-    note = notification.Notification("p", 1, 0, "layer", {"1": produced.data}, [], [], 0, 0, 0, 1)
+    members = [Member("1", produced.data)]
+    note = notification.Notification("p", 1, 0, "layer", members, [], [], 0, 0, 0, 1)
     watched = notification.to_json(notification.decode(notification.encode(note)))
     assert json.loads(watched, parse_float=Decimal)["items"][0]["data"] == sent
 
@@ -210,6 +212,6 @@ def test_numbers_that_would_take_too_long_are_refused():
 
 def test_msgpack_has_a_long_number_as_text_and_json_a_whole_timestamp():
     packed = decode({"id": 1, "vector": [1], "data": 2**70}).data
-    note = notification.Notification("p", 1, 0, "layer", {"1": packed}, [], [], 0, 0, 0, 1)
+    note = notification.Notification("p", 1, 0, "layer", [Member("1", packed)], [], [], 0, 0, 0, 1)
     assert msgpack.unpackb(notification.encode(note, "msgpack"))["items"][0]["data"] == str(2**70)
     assert notification.to_json(msgpack.Timestamp(0, 5)) == b'"1970-01-01T00:00:00.000000005Z"'

@@ -4,10 +4,11 @@ import msgpack
 import pytest
 
 from connectors.messages.notification import Notification, decode, encode
+from ict.engine import Member
 
 
 def note(**data):
-    items = {id: msgpack.packb(value) for id, value in data.items()}
+    items = [Member(id, msgpack.packb(value)) for id, value in data.items()]
     return Notification(
         "default", 42, 1767605400, "selection", items, ["a"], ["q"], 0.81, 1.9, -1, 5000
     )

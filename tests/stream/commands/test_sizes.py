@@ -38,9 +38,10 @@ def test_a_k_whose_tables_cannot_fit_is_refused():
     with pytest.raises(MemoryError, match=refusal):
         ict.select(X, 10**9, method="popular")
     pool = ict.Diversifier(10**9, strategy="popular")
-    pool.add(range(len(X)), X)
+    pool.add(["a"], [[0]])
     with pytest.raises(MemoryError, match=refusal):
-        pool.select()
+        pool.add(range(1, len(X)), X[1:])
+    assert pool.select().ids == ["a"]
 
 
 def test_a_command_refuses_such_a_k_in_one_line(tmp_path):

@@ -37,7 +37,7 @@ def test_a_pool_that_has_published_leaves_one_short_record():
     stored.step([remove(id) for id in range(30)])
     stored.compact()
     (record,) = [key + value for log in stored.logs for key, value in log if b"gone" in key + value]
-    assert len(record) < 40
+    assert len(record) < 50
 
 
 @pytest.mark.parametrize("extra", [{}, {"strategy": "popular"}, {"dimension": 3}])

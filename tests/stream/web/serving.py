@@ -4,22 +4,25 @@ import asyncio
 import json
 import subprocess
 from contextlib import asynccontextmanager, contextmanager
+from itertools import repeat
 
 import aiohttp
 import msgpack
 
 from benchmarks.harness.processes import ICT, Probed, environment, free_port, until
 from connectors.messages.notification import Notification, encode
+from ict.engine import Member
 from stream.web.board import Board
 from stream.web.server import listening
 
 
-def note(pool="default", seq=1, items=None, form="json", **fields):
+def note(pool="default", seq=1, items=None, form="json", similar=None, **fields):
     """`items` are ids with their data, all of them new unless `added` says otherwise."""
     data = {id: msgpack.packb(value) for id, value in (items or {"a": None}).items()}
     usual = {"ts": 60.0 * seq, "reason": "selection", "added": list(data), "removed": []}
     usual |= {"diversity": 1 / seq, "upper_bound": 2.0, "level": 0, "pool_size": 10 * seq}
-    return encode(Notification(pool, seq, items=data, **usual | fields), form)
+    members = list(map(Member, data, data.values(), similar or repeat(None)))
+    return encode(Notification(pool, seq, members=members, **usual | fields), form)
 
 
 @asynccontextmanager

@@ -106,7 +106,8 @@ async def test_a_quiet_stream_tells_the_state(monkeypatch):
 
 async def test_both_forms_come_out_as_json_on_one_line():
     async with served() as (board, client), client.get("/pools/default/events") as stream:
-        await board.post("here", note(items={"a": {1: b"\xff"}}, form="msgpack", similar=[3]))
+        popular = {"similar": [3], "radius": 0.5}
+        await board.post("here", note(items={"a": {1: b"\xff"}}, form="msgpack", **popular))
         assert (await event(stream))["items"] == [{"id": "a", "data": {"1": "/w=="}, "similar": 3}]
         message = json.loads(note(seq=2)) | {"later field": 10**21 + 1}
         await board.post("here", json.dumps(message, indent=2).replace("\n", "\r\n").encode())
