@@ -1,5 +1,7 @@
 """Leaves that wait, in pools that count as large from a few hundred items on."""
 
+import itertools
+
 import numpy as np
 import pytest
 
@@ -114,25 +116,29 @@ def test_a_quiet_shard_catches_up_and_tells_the_merger():
 
 
 def test_leaves_that_wait_find_no_node_in_another_pool():
-    options = Options(2, METRICS["euclidean"], budget=8)
-    pools, random = Pools(options), np.random.default_rng(0)
-    items, live, waited = pools.items, [], 0
-    numbers = [items.open(name, 2) for name in "ab"]
-    for number in numbers:
-        pools.forest.tree(number).plant()
-    for start in range(0, 12_000, 100):
-        homes = random.choice(numbers, 100, p=[0.9, 0.1])
-        rows = Rows(range(start, start + 100), random.random((100, 2)), homes)
-        live += items.stage(rows).tolist()
-        for slot in live[-100:]:
+    """Each node that goes leaves its slot to an item of another pool, at the very same point."""
+    pools, random = Pools(Options(2, METRICS["euclidean"], budget=8)), np.random.default_rng(0)
+    items, ids, waited = pools.items, itertools.count(), 0
+    large, other, tree = items.open("a", 2), items.open("b", 2), pools.forest.tree
+    tree(large).plant()
+    tree(other).plant()
+
+    def change(gone, points, pool):
+        for slot in gone:
+            items.drop(slot)
+        items.release(pools.settle())
+        for slot in items.stage(Rows([next(ids) for _ in points], points, pool)).tolist():
             items.put(slot)
         items.release(pools.settle())
-        for slot in pools.forest.tree(numbers[0]).nodes[:6].tolist() if start > 1000 else ():
-            items.drop(slot)
-        for slot in pools.forest.tree(numbers[1]).nodes.tolist():
-            items.drop(slot)
-        items.release(pools.settle())
-        waited += pools.forest.tree(numbers[0]).waiting
-        for number in numbers:
-            check(pools.forest, number)
+
+    for _ in range(30):
+        change(items.of(other).tolist(), random.random((300, 2)), large)
+        for _ in range(6):
+            node = tree(large).nodes[:1]
+            change(node.tolist(), items.vectors(node), other)
+        waited += tree(large).waiting
+        while tree(large).waiting:
+            tree(large).catch_up()
+        check(pools.forest, large)
+        check(pools.forest, other)
     assert waited > 10
