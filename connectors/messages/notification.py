@@ -1,6 +1,7 @@
 """The notification, and its JSON and msgpack forms."""
 
 import base64
+from collections.abc import Callable
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
 from functools import lru_cache
@@ -71,12 +72,16 @@ def encode(notification: Notification, form: Format = "json", limit: int | None 
             item["similar"] = member.similar
     if n.fresh is not None:
         message["fresh"] = n.fresh
-    dump = to_json if form == "json" else _to_msgpack
+    return omit_data(message, to_json if form == "json" else _to_msgpack, limit)
+
+
+def omit_data(message: dict[str, Any], dump: Callable[[Any], bytes], limit: int | None) -> bytes:
+    """Dumps a message with `items`, and leaves out their largest data until it fits."""
     raw = dump(message)
     if limit is None or len(raw) <= limit:
         return raw
     excess = len(raw) - limit
-    for item in sorted(items, key=lambda item: -len(dump(item["data"]))):
+    for item in sorted(message["items"], key=lambda item: -len(dump(item["data"]))):
         saved = len(dump(item["data"])) - len(',null"data_omitted":true')
         if excess > 0 and saved > 0:
             item.update(data=None, data_omitted=True)
