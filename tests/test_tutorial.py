@@ -12,8 +12,8 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.harness.processes import ROOT, Probed, environment, free_port, until
-from connectors.files.embed import DEFAULT_MODEL, Embedder
 from connectors.partitioning import partitions_of
+from connectors.text import DEFAULT_MODEL, Embedder
 from tests.stream.web.browser import chromium
 
 STORIES = "coast", "rates", "football", "Moon", "strike", "phone"
@@ -68,8 +68,7 @@ def test_the_tutorial(group, tmp_path):
     chosen = json.loads(subprocess.check_output(select, **where))
     assert list(counts(chosen).items()) == list(zip(STORIES, [79, 59, 49, 44, 34], strict=False))
     rows = list(csv.DictReader((tmp_path / "headlines.csv").read_text().splitlines()))
-    embedded = Embedder(DEFAULT_MODEL).embed([row["headline"] for row in rows])
-    vectors = np.array([np.frombuffer(vector, "<f4") for vector in embedded])
+    vectors = Embedder(DEFAULT_MODEL).embed([row["headline"] for row in rows])
 
     # The worker's options with a selection after every event, which a live run may not get to.
     (worker,) = (command for command in live if command.startswith("ict worker"))

@@ -3,8 +3,9 @@
 from collections.abc import Iterable, Iterator
 from typing import IO, Any
 
+from connectors.extras import missing_extra
 from connectors.files.joined import each_file
-from connectors.files.rows import Rows, missing_extra
+from connectors.files.rows import Rows
 from connectors.files.source import Source, unreadable
 from connectors.messages.event import MAX_DATA_BYTES, Fields
 

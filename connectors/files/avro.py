@@ -7,10 +7,11 @@ from typing import Any
 
 import cramjam
 
+from connectors.extras import missing_extra
 from connectors.files.cells import plain
 from connectors.files.compression import DECOMPRESSORS
 from connectors.files.header import Header
-from connectors.files.rows import Rows, missing_extra
+from connectors.files.rows import Rows
 from connectors.files.source import Source, unreadable
 from connectors.messages.event import MAX_MESSAGE_BYTES, Fields, InputError
 

@@ -9,9 +9,10 @@ from itertools import chain, islice
 from typing import Any
 from zipfile import ZipFile
 
+from connectors.extras import missing_extra
 from connectors.files.cells import plain
 from connectors.files.header import TITLE_ROWS, Header, best_header, name_columns
-from connectors.files.rows import Rows, list_names, missing_extra
+from connectors.files.rows import Rows, list_names
 from connectors.files.source import Source, unreadable
 from connectors.files.totals import without_totals
 from connectors.messages.event import BadEvent, Fields, InputError

@@ -5,8 +5,9 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
+from connectors.extras import missing_extra
 from connectors.files.joined import each_file
-from connectors.files.rows import Rows, missing_extra
+from connectors.files.rows import Rows
 from connectors.files.source import Source, unreadable
 from connectors.messages.event import MAX_DATA_BYTES, MAX_MESSAGE_BYTES, Fields, InputError
 

@@ -9,7 +9,7 @@ from functools import cache
 from itertools import chain
 
 from connectors.files.containers import sources_in
-from connectors.files.embed import DEFAULT_MODEL, Embedder, embed_rows
+from connectors.files.embed import embed_rows
 from connectors.files.formats import read_rows
 from connectors.files.numbering import Numbering
 from connectors.files.order import oldest_first
@@ -19,6 +19,7 @@ from connectors.messages.decode import Decoder, is_own_form
 from connectors.messages.envelopes import MSGPACK_MAP, Record, parse, unwrap
 from connectors.messages.event import ID_ONLY, BadEvent, Event, Fields, InputError, Placed
 from connectors.messages.records import find, layout_for, named, op_of, to_event
+from connectors.text import DEFAULT_MODEL, Embedder
 
 log = logging.getLogger(__name__)
 

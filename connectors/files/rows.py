@@ -24,13 +24,6 @@ def opened(message: Message) -> Record:
     return unwrap(None if message.value is None else parse(message.value), message.key, message.ts)
 
 
-def missing_extra(place: str, job: str, extra: str) -> InputError:
-    return InputError(
-        f"{place}: {job} needs the `{extra}` extra; "
-        f'install it from a clone of the project with: pip install ".[{extra}]"'
-    )
-
-
 def list_names(names: Sequence[object]) -> str:
     return ", ".join(map(quote, names[:30])) + (", ..." if names[30:] else "")
 

@@ -43,6 +43,6 @@ def group(*options: Callable[[Any], Any]) -> Callable[[F], F]:
 
 def require_extra(place: str, job: str, extra: str, *modules: str) -> None:
     if not all(map(find_spec, modules)):
-        from connectors.files.rows import missing_extra
+        from connectors.extras import missing_extra
 
         raise missing_extra(place, job, extra)

@@ -10,8 +10,8 @@ import onnxruntime
 import pytest
 from huggingface_hub import try_to_load_from_cache
 
-from connectors.files.embed import DEFAULT_MODEL
 from connectors.messages.event import InputError
+from connectors.text import DEFAULT_MODEL
 from tests.connectors.forms import change, dump
 from tests.connectors.reading import data, vector
 
