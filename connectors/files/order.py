@@ -1,17 +1,13 @@
 """Turns a file that runs newest first around, through a temporary file."""
 
 import logging
-import marshal
-import tempfile
 from collections.abc import Iterator
-from itertools import chain
-from typing import IO, Any
 
-from connectors.messages.event import BadEvent, Event, Placed
+from connectors.files.spool import Spool, spool_file
+from connectors.messages.event import BadEvent, Placed
 
 log = logging.getLogger(__name__)
 
-_CHUNK = 256  # events held in memory
 _PROOF = 16  # steps forward in time, or events without one, that mark an ordinary log
 
 
@@ -22,15 +18,10 @@ def oldest_first(events: Iterator[Placed], name: str) -> Iterator[Placed]:
     """
     rises = falls = untimed = 0
     last = None
-    held: list[Placed] = []
-    offsets: list[int] = []
-    with tempfile.SpooledTemporaryFile(1 << 22) as spool:
+    with spool_file() as file:
+        held = Spool[Placed](file)
         for placed in events:
             held.append(placed)
-            if len(held) == _CHUNK:
-                offsets.append(spool.tell())
-                spool.write(marshal.dumps([_flat(*each) for each in held]))
-                held = []
             event = placed[1]
             if isinstance(event, BadEvent):
                 continue
@@ -46,26 +37,9 @@ def oldest_first(events: Iterator[Placed], name: str) -> Iterator[Placed]:
                 last = event.ts
             if (rises >= _PROOF and 3 * rises > falls) or (untimed >= _PROOF and last is None):
                 break
-        spans = list(zip(offsets, [*offsets[1:], spool.tell()], strict=False))
         if falls >= max(2, 3 * rises):
             log.warning("%s runs newest first: reading it from its end", name)
             yield from reversed(held)
-            for span in reversed(spans):
-                yield from reversed(_load(spool, *span))
         else:
-            yield from chain(chain.from_iterable(_load(spool, *span) for span in spans), held)
+            yield from held
     yield from events
-
-
-def _flat(place: str, e: Event | BadEvent) -> tuple[Any, ...]:
-    if isinstance(e, BadEvent):
-        return place, e.cause, str(e)
-    return place, e.op, e.id, e.vector, e.width, e.pool, e.ts, e.score, e.data, e.stamped, e.group
-
-
-def _load(spool: IO[bytes], start: int, end: int) -> list[Placed]:
-    spool.seek(start)
-    return [
-        (place, BadEvent(*parts) if len(parts) == 2 else Event(*parts))
-        for place, *parts in marshal.loads(spool.read(end - start))
-    ]

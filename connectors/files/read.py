@@ -5,10 +5,12 @@ import os
 import sys
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import cache
 from itertools import chain
 
 from connectors.files.containers import sources_in
+from connectors.files.date_order import settled
 from connectors.files.embed import embed_rows
 from connectors.files.formats import read_rows
 from connectors.files.numbering import Numbering
@@ -86,6 +88,11 @@ def _with_partition(rows: Rows, source: Source) -> Rows:
 def _decode(
     rows: Rows, fields: Fields, source: Source, numbering: Numbering
 ) -> Generator[Placed, None, None]:
+    with settled(rows, source, fields) as (rows, order):
+        yield from _events(rows, replace(fields, date_order=order), source, numbering)
+
+
+def _events(rows: Rows, fields: Fields, source: Source, numbering: Numbering) -> Iterator[Placed]:
     decode, count = Decoder(fields).decode, 0
     for place, row in rows:
         count += 1

@@ -17,7 +17,8 @@ class Message(NamedTuple):
     ts: float | None = None
 
 
-Rows = Iterator[tuple[str, Message | Record | BadEvent]]  # each with its place
+Row = Message | Record | BadEvent
+Rows = Iterator[tuple[str, Row]]  # each with its place
 
 
 def opened(message: Message) -> Record:

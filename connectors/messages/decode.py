@@ -184,10 +184,9 @@ def _for_own_form(fields: Fields) -> Fields | None:
         name if name and _in_data(name) and "," not in name else None
         for name in (fields.id, fields.time, fields.pool, fields.score)
     )
-    unit = fields.time_unit if time or fold(fields.time or "ts") == "ts" else None
-    return replace(
-        fields, id=id_, vector=None, time=time, pool=pool, score=score, text=None, time_unit=unit
-    )
+    if not time and fold(fields.time or "ts") != "ts":  # these describe another field
+        fields = replace(fields, time_unit=None, time_format=None, date_order=None)
+    return replace(fields, id=id_, vector=None, time=time, pool=pool, score=score, text=None)
 
 
 def _in_data(name: str) -> bool:

@@ -22,6 +22,7 @@ Cause = Literal[
 ]
 KeyType = Literal["text", "int", "long", "uuid"]
 TimeUnit = Literal["s", "ms", "us", "ns", "days", "spreadsheet", "date"]
+DateOrder = Literal["dmy", "mdy", "ymd"]  # of day, month and year
 
 
 class Event(Struct, gc=False):
@@ -45,6 +46,9 @@ class BadEvent(ValueError):
     def __init__(self, cause: Cause, text: str) -> None:
         super().__init__(text)
         self.cause = cause
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return BadEvent, (self.cause, str(self))
 
 
 Placed = tuple[str, Event | BadEvent]  # where a row or message stands, and what it holds
@@ -71,3 +75,5 @@ class Fields:
     cap: str | None = None  # with the group, which also stays in the data; or a field of the data
     key_type: KeyType | None = None
     time_unit: TimeUnit | None = None
+    time_format: str | None = None  # in the codes of `strptime`
+    date_order: DateOrder | None = None  # as a file's dates have shown it

@@ -201,7 +201,9 @@ def to_event(record: Record, fields: Fields) -> Event:
     if pool is not None:
         event.pool = DEFAULT_POOL if pool == "" else to_name(pool, "pool")
     if time is not None:
-        event.ts = to_seconds(time, fields.time_unit)
+        time = to_seconds(time, fields)
+    if time is not None:
+        event.ts = time
     elif record.ts is not None:
         event.ts = in_range(record.ts)
     if op in ID_ONLY:

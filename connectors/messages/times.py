@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Sequence
-from contextlib import suppress
-from datetime import UTC, datetime
 
 import msgpack
 
-from connectors.messages.event import BadEvent, Event, TimeUnit
+from connectors.messages.dates import date_seconds, iso_seconds
+from connectors.messages.event import BadEvent, Event, Fields, TimeUnit
+from connectors.messages.time_format import formatted_seconds, is_digits
 from connectors.messages.values import NUMBER, quote, to_number
+from connectors.messages.zones import Unclear
 
 EARLIEST = -62_135_596_800.0  # the first second of year 1
 LATEST = 253_402_300_799.0  # the last second of year 9999
@@ -21,39 +22,55 @@ _SPREADSHEET_1970 = 25_569  # the day's number
 _PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
 _DIGITS = re.compile(r"(\d{8})(?:(\d{4}(?:\d\d)?))?", re.ASCII)
 _COMPACT = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(\d{6})?")
-_YEAR_FIRST = re.compile(r"(?P<y>\d{4})[-/.](?P<m>\d\d?)[-/.](?P<d>\d\d?)(?!\d)")
-_DOTTED = re.compile(r"(?P<d>\d\d?)\.(?P<m>\d\d?)\.(?P<y>\d{4})(?!\d)")
-_DAY_MONTH = re.compile(r"(?:[A-Z]{3,9},? )?(?P<d>\d\d?)[ -](?P<m>[A-Z]{3,9})[ -](?P<y>\d{4})")
-_MONTH_DAY = re.compile(r"(?:[A-Z]{3,9},? )?(?P<m>[A-Z]{3,9}) (?P<d>\d\d?),? (?P<y>\d{4})")
-_EITHER = re.compile(r"\d\d?[-/.]\d\d?[-/.]\d\d")
-_CLOCK = re.compile(
-    r"(?:,?[ T](\d\d?)(:\d\d(?::\d\d(?:[.,]\d+)?)?) ?([AP]M)? ?(?:Z|UTC|GMT|([+-][\d:]+))?)?"
-)
-_MONTHS = (
-    *("JANUARY", "FEBRUARY", "MARCH", "APRIL", "MAY", "JUNE", "JULY"),
-    *("AUGUST", "SEPTEMBER", "OCTOBER", "NOVEMBER", "DECEMBER"),
-)
+_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
+# What stands for no time: pandas' text, numpy's number, and Go's empty time in nanoseconds.
+_EMPTY = ("", "NaT", -(2**63), -6_795_364_578_871_345_152)
 
 
-def to_seconds(value: object, unit: TimeUnit | None = None) -> float:
-    """`unit` is that of a number. Without one, its size tells."""
+def to_seconds(value: object, fields: Fields) -> float | None:
+    """`None` for what a language writes in place of no time, which is mostly the year 1."""
+    value = value.strip() if isinstance(value, str) else value
+    if type(value) in (str, int) and value in _EMPTY:
+        return None
+    try:
+        seconds = _read(value, fields)
+    except Unclear as error:
+        raise BadEvent("time", f"time {quote(value)} {error}") from None
+    if seconds is None or abs(seconds - EARLIEST) <= _DAY:  # in any zone
+        return None
+    return in_range(seconds)
+
+
+def _read(value: object, fields: Fields) -> float | None:
     if isinstance(value, msgpack.Timestamp):
-        return in_range(value.seconds + value.nanoseconds / 1e9)
-    if isinstance(value, str):
-        text = value.strip()
-        if not unit and _COMPACT.fullmatch(text):
-            raise BadEvent(
-                "time", f"time {quote(value)} may be a date or a number; see --time-unit"
-            )
-        if not NUMBER.fullmatch(text):
-            return in_range(_date_seconds(text))
-    number = to_number(value, "time", "time")
+        return float(value.seconds + value.nanoseconds / 1e9)
+    is_date = isinstance(value, str) and not NUMBER.fullmatch(value)
+    if (codes := fields.time_format) and (is_date or is_digits(codes)):
+        text = str(value)
+        return _by_format(text if is_date else text.removesuffix(".0"), codes)
+    if is_date:
+        return date_seconds(str(value), fields.date_order)
+    if isinstance(value, str) and not fields.time_unit and _COMPACT.fullmatch(value):
+        raise Unclear("may be a date or a number; see --time-unit")
+    return _from_number(to_number(value, "time", "time"), fields.time_unit)
+
+
+def _by_format(text: str, codes: str) -> float | None:
+    seconds = formatted_seconds(text, codes)
+    if seconds is None and _ISO_DATE.match(text):  # which is how a typed cell comes
+        return date_seconds(text)
+    if seconds is None:
+        raise Unclear(f"does not fit --time-format {codes!r}")
+    return seconds
+
+
+def _from_number(number: float, unit: TimeUnit | None) -> float:
     if unit:
-        return in_range(_in_unit(number, unit))
+        return _in_unit(number, unit)
     for per_second in (1.0, 1e3, 1e6):
         if abs(number) < SECONDS_BELOW * per_second:
-            return in_range(number / per_second)
-    return in_range(number / 1e9)
+            return number / per_second
+    return number / 1e9
 
 
 def _in_unit(number: float, unit: TimeUnit) -> float:
@@ -69,8 +86,7 @@ def _in_unit(number: float, unit: TimeUnit) -> float:
 
 def _from_digits(number: float) -> float | None:
     if number.is_integer() and (digits := _DIGITS.fullmatch(str(int(number)))):
-        with suppress(ValueError):
-            return _seconds(f"{digits[1]}T{digits[2] or '00'}")
+        return iso_seconds(f"{digits[1]}T{digits[2] or '00'}")
     return None
 
 
@@ -103,36 +119,3 @@ def in_range(seconds: float) -> float:
     if not EARLIEST <= seconds <= LATEST:
         raise BadEvent("time", f"time {seconds:g} s lies outside the years 1 to 9999")
     return seconds
-
-
-def _date_seconds(text: str) -> float:
-    if text[10:11] not in ("+", "-"):  # Python would read the zone of "2026-01-31+02:00" as a clock
-        with suppress(ValueError):
-            return _seconds(text)
-    with suppress(ValueError):
-        return _seconds(_as_iso(" ".join(text.upper().split())))
-    problem = (
-        "is in a form that may put day or month first" if _EITHER.match(text) else "is no date"
-    )
-    raise BadEvent("time", f"time {quote(text)} {problem}; write it as 2026-01-31T09:30:00Z")
-
-
-def _seconds(iso: str) -> float:
-    moment = datetime.fromisoformat(iso)
-    return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
-
-
-def _as_iso(text: str) -> str:
-    """Respell a date that has only one reading."""
-    forms = (_YEAR_FIRST, _DOTTED, _DAY_MONTH, _MONTH_DAY)
-    date = next(filter(None, (form.match(text) for form in forms)), None)
-    clock = date and _CLOCK.fullmatch(text, date.end())
-    if not date or not clock:
-        raise ValueError(text)
-    named = (n for n, name in enumerate(_MONTHS, 1) if name.startswith(date["m"]))
-    month = next(named, 0) or int(date["m"])
-    hours, rest, half, offset = clock.groups("")
-    hour = int(hours or 0)
-    if half:
-        hour = hour % 12 + (12 if half == "PM" else 0)
-    return f"{date['y']}-{month:02}-{int(date['d']):02}T{hour:02}{rest}{offset}"

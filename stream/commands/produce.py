@@ -47,7 +47,7 @@ def produce(
 
     refuse = Refusals()
     events = (event for _, event in events_of(file, values, refuse))
-    dated = bool(values["time_unit"])  # the worker may have the same option
+    dated = bool(values["time_unit"] or values["time_format"])  # the worker may have them too
     with exit_on_outage():
         sent = asyncio.run(_send(to_connection(values), topic, events, partitions, rate, dated))
     click.echo(f"sent {sent:,} events to {topic}", err=True)

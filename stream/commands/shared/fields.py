@@ -9,6 +9,18 @@ import click
 from connectors.messages.event import MAX_DIMENSION, Event, Fields, KeyType, Placed, TimeUnit
 from stream.commands.shared.options import Values, group, option
 
+
+def _time_format(
+    context: click.Context, parameter: click.Parameter, text: str | None
+) -> str | None:
+    from connectors.messages.time_format import to_format
+
+    try:
+        return to_format(text) if text else None
+    except ValueError as error:
+        raise click.BadParameter(str(error)) from None
+
+
 field_options = group(
     option(
         "--id-field", "Field or column with the id; a path: a.b; several: a,b.", metavar="NAMES"
@@ -19,6 +31,12 @@ field_options = group(
         "--time-unit",
         "Of times that are numbers; date is for 20260131. By default their size tells.",
         type=click.Choice(get_args(TimeUnit)),
+    ),
+    option(
+        "--time-format",
+        "Of times that are text, as strptime takes it: '%d/%m/%Y %H:%M'.",
+        callback=_time_format,
+        metavar="CODES",
     ),
     option("--pool-field", "With the pool.", metavar="NAME"),
     option("--score-field", "With the score.", metavar="NAME"),
@@ -37,7 +55,7 @@ def to_fields(values: Values) -> Fields:
     names = {role: values.get(f"{role}_field") for role in roles}
     vector = values["vector_field"]
     parts = tuple(name.strip() for name in vector.split(",")) if vector else None
-    plain = {name: values[name] for name in ("dimension", "key_type", "time_unit")}
+    plain = {name: values[name] for name in ("dimension", "key_type", "time_unit", "time_format")}
     return Fields(vector=parts, **plain, **names)
 
 

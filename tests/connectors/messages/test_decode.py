@@ -159,7 +159,7 @@ def test_flattened_debezium():
         ({"ts": "20260105"}, "time: time '20260105' may be a date or a number"),
         ({"ts": "2026-02-30"}, "time: time '2026-02-30' is no date"),
         ({"ts": "2026-01-05+02:00"}, "time: time '2026-01-05+02:00' is no date"),
-        ({"ts": "2026-01-05 12:00 CET"}, "time: time '2026-01-05 12:00 CET' is no date"),
+        ({"ts": "2026-01-05 12:00 IST"}, "time: time '2026-01-05 12:00 IST' has the zone"),
         ({"ts": 1e30}, "time: time 1e+21 s lies outside"),
         ({"Pool": "a", "POOL": "b"}, "format: 'Pool' and 'POOL' both match"),
         (change("t", None, None), "op: Debezium op 't'"),
