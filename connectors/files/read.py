@@ -22,6 +22,7 @@ from connectors.messages.envelopes import MSGPACK_MAP, Record, parse, unwrap
 from connectors.messages.event import ID_ONLY, BadEvent, Event, Fields, InputError, Placed
 from connectors.messages.records import find, layout_for, named, op_of, to_event
 from connectors.text import DEFAULT_MODEL, Embedder
+from connectors.text.items import ItemEmbedder
 
 log = logging.getLogger(__name__)
 
@@ -44,7 +45,7 @@ def read_events(
     name = first = "stdin" if paths[0] == "-" else paths[0]
     if fields.text and fields.vector:
         raise InputError(f"{name}: pass either --text-field or --vector-field, not both")
-    embedder = cache(lambda: Embedder(model or DEFAULT_MODEL))
+    embedder = cache(lambda: ItemEmbedder(Embedder(model or DEFAULT_MODEL), fields))
     names, numbering = _Names(fields), Numbering()
     try:
         for path in set(paths) - {"-"}:

@@ -74,10 +74,14 @@ class Reader:
             self._consumer.seek(TopicPartition(*partition), offset)
         self.positions = dict(offsets)
 
-    async def poll(self, seconds: float) -> dict[Partition, list[Incoming]]:
+    async def poll(
+        self, seconds: float, most: int | None = None
+    ) -> dict[Partition, list[Incoming]]:
         """Positions may move with no record returned, past transaction markers."""
         async with attempt(f"read {', '.join(sorted({at.topic for at in self.positions}))}"):
-            batches = await self._consumer.getmany(timeout_ms=seconds * 1000, max_records=_RECORDS)
+            batches = await self._consumer.getmany(
+                timeout_ms=seconds * 1000, max_records=most or _RECORDS
+            )
             for partition in self.positions:
                 self.positions[partition] = await self._consumer.position(
                     TopicPartition(*partition)

@@ -1,7 +1,7 @@
 """Messages to events, and back."""
 
 import struct
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -16,6 +16,7 @@ from connectors.messages.envelopes import MSGPACK_MAP, Record, check_size, parse
 from connectors.messages.event import DEFAULT_POOL, MAX_NAME_BYTES, BadEvent, Cause, Event, Fields
 from connectors.messages.framing import KEY_HEADER, VALUE_HEADER, Headers, SchemaId, Schemas, split
 from connectors.messages.records import fold, named, parts_of, to_event
+from connectors.messages.texts import Text, take_text
 from connectors.messages.times import SECONDS_BELOW
 from connectors.messages.values import pack_data
 
@@ -63,8 +64,10 @@ class Decoder:
     """Reads every message form. The project's own is read whatever `fields` names, so that one
     set of options serves both the producer of a file and the worker."""
 
-    def __init__(self, fields: Fields) -> None:
+    def __init__(self, fields: Fields, embed: Callable[[Text], bytes] | None = None) -> None:
+        """`embed` gives the vector of a message's text, if `fields` names one."""
         self._fields, self._usual = fields, _for_own_form(fields)
+        self._embed = embed
         self._bytes = 4 * (fields.dimension or 0)
         plain = self._usual == Fields(dimension=fields.dimension, key_type=fields.key_type)
         self._small = _SMALL_BYTES if plain else 0
@@ -137,6 +140,8 @@ class Decoder:
         if self.schemas is not None and key and not fields.key_type:
             framed = split(key, headers, KEY_HEADER)
             record.read_key = partial(self.schemas[framed[0]], framed[1]) if framed else None
+        if self._embed and fields.text and (text := take_text(record, fields)):
+            record.vector = self._embed(text)
         if not (key and record.change and record.op == "remove"):
             return to_event(record, fields)
         if len(self._deletes) >= _DELETES:
@@ -186,7 +191,8 @@ def _for_own_form(fields: Fields) -> Fields | None:
     )
     if not time and fold(fields.time or "ts") != "ts":  # these describe another field
         fields = replace(fields, time_unit=None, time_format=None, date_order=None)
-    return replace(fields, id=id_, vector=None, time=time, pool=pool, score=score, text=None)
+    text = fields.text if fields.text and _in_data(fields.text) else None
+    return replace(fields, id=id_, vector=None, time=time, pool=pool, score=score, text=text)
 
 
 def _in_data(name: str) -> bool:

@@ -225,7 +225,7 @@ def to_event(record: Record, fields: Fields) -> Event:
         event.vector, event.width = to_vector(vector, fields.dimension)
     if score is not None:
         event.score = to_number(score, "score", "score")
-    data = _data(record, layout)
+    data = data_of(record, layout)
     if data is not None:
         event.data = pack_data(data)
     if fields.cap:
@@ -303,7 +303,7 @@ def _vector(values: dict[Any, Any], layout: Layout, fields: Fields) -> object:
     return [to_number(p, "vector", name) for name, p in zip(fields.vector, parts, strict=True)]
 
 
-def _data(record: Record, layout: Layout) -> object:
+def data_of(record: Record, layout: Layout) -> object:
     values, unused = record.values, layout.unused
     if record.lifted:
         unused = tuple(name for name in unused if name not in record.lifted)

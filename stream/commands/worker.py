@@ -2,6 +2,7 @@
 
 import os
 import sys
+from dataclasses import replace
 from typing import Any
 
 import click
@@ -16,7 +17,7 @@ from stream.commands.shared.connection import (
     topic_name,
 )
 from stream.commands.shared.engine import ONLY_CHANGES, engine_options, to_options
-from stream.commands.shared.fields import field_options, to_fields
+from stream.commands.shared.fields import field_options, text_options, to_fields
 from stream.commands.shared.options import COUNT, option
 
 MAX_K = 500  # so that a set's ids fit one record
@@ -38,6 +39,7 @@ def _names(context: click.Context, parameter: click.Parameter, names: str) -> tu
 @option("--format", "Of notifications.", type=click.Choice(["json", "msgpack"]), default="json")
 @option("--refresh", "Seconds between two refreshes, at least.", type=_SECONDS, default=0.1)
 @field_options
+@text_options
 @connection_options
 @registry_options
 @option("--session-timeout", "Seconds until a silent worker is replaced.", type=COUNT, default=10)
@@ -61,11 +63,13 @@ def worker(http_host: str, http_port: int | None, log_level: str, **values: Any)
     import structlog
     import uvloop
 
+    from connectors.text import DEFAULT_MODEL
     from stream.worker import logs
     from stream.worker.heap import share_one_heap
     from stream.worker.http import serve
     from stream.worker.service import Worker
     from stream.worker.settings import Settings
+    from stream.worker.texts import WorkerModel
 
     if values["k"] > MAX_K:
         raise click.UsageError(f"--k must be at most {MAX_K} for a worker")
@@ -73,13 +77,16 @@ def worker(http_host: str, http_port: int | None, log_level: str, **values: Any)
         raise click.UsageError("--notifications must not be one of --topics")
     plain = {name: values[name] for name in Settings.__slots__ if name in values}
     plain["registry"] = to_registry(values)
-    service = Worker(
-        Settings(
-            to_connection(values), options=to_options(values), fields=to_fields(values), **plain
-        )
-    )
+    fields = to_fields(values)
+    if fields.text and fields.vector:
+        raise click.UsageError("pass either --text-field or --vector-field, not both")
+    settings = Settings(to_connection(values), options=to_options(values), fields=fields, **plain)
     share_one_heap()
     logs.configure(log_level)
+    if fields.text:
+        model = WorkerModel(values["model"] or DEFAULT_MODEL, fields)
+        settings = replace(settings, text_model=model)
+    service = Worker(settings)
     if http_port:
         serve(http_host, http_port, {"/healthz": service.unhealthy, "/readyz": service.unready})
     sys.setswitchinterval(0.001)  # the loop needs the interpreter after each system call

@@ -7,6 +7,7 @@ from stream.state.codec import Values
 
 CHECKPOINT = ("checkpoint",)
 MANIFEST = b"manifest"
+MODEL = b"model"
 TOPICS = b"topics"
 
 
@@ -33,6 +34,14 @@ class Manifest(NamedTuple):
 
     metric: str
     shards: int
+
+
+class ModelRecord(NamedTuple):
+    """Under `MODEL` in the manifest topic: what embeds the group's texts. The first counts."""
+
+    name: str  # as its first worker was told it; only for messages
+    max_tokens: int
+    probe: bytes  # the vector of a fixed text, as little-endian float32
 
 
 class TopicsRecord(NamedTuple):

@@ -1,5 +1,6 @@
 """The manifest topic: what a group's state means, and which topics it belongs to."""
 
+import asyncio
 from collections.abc import Mapping
 
 import structlog
@@ -8,7 +9,8 @@ from connectors.kafka import Partition, Reader, Writer
 from connectors.messages.event import InputError
 from ict.engine import METRICS
 from stream.state import codec
-from stream.state.worker import MANIFEST, TOPICS, Manifest, TopicsRecord
+from stream.state.worker import MANIFEST, MODEL, TOPICS, Manifest, ModelRecord, TopicsRecord
+from stream.worker import model_identity
 from stream.worker.settings import Settings
 
 log = structlog.get_logger()
@@ -23,6 +25,7 @@ class GroupManifest:
         self._partition = Partition(settings.own("manifest"), 0)
         self._ours = TopicsRecord(tuple(sorted(settings.topics)), settings.notifications, {})
         self._fixed: Manifest | None = None
+        self._model: ModelRecord | None = None
         self.topics: TopicsRecord | None = None
 
     async def open(self, shards: int) -> int:
@@ -38,6 +41,7 @@ class GroupManifest:
                 f"group {self._settings.group!r} stores its items for --metric "
                 f"{self._fixed.metric}, not {metric}; another metric needs a new --group"
             )
+        await self._check_model()
         return self._fixed.shards
 
     async def record(self, ids: Mapping[str, str]) -> None:
@@ -56,6 +60,32 @@ class GroupManifest:
             "and --notifications at a later start"
         )
 
+    async def _check_model(self) -> None:
+        """The first worker that embeds gives the group its model."""
+        group = self._settings.group
+        if not self._settings.text_model:
+            if self._model:
+                raise InputError(
+                    f"group {group!r} embeds its texts; pass --text-field and --model "
+                    f"{self._model.name}, or start a new --group for vectors"
+                )
+            return
+        embedder = self._settings.text_model.embedder
+        ours = await asyncio.to_thread(model_identity.record_of, embedder)
+        if not self._model:
+            await self._write(MODEL, ours)
+            if self.topics:
+                text = f"if the group's vectors are not from {ours.name}, start a new --group"
+                log.warning("the group now embeds", error=text)
+        assert self._model
+        if not model_identity.is_same(self._model, ours):
+            name = "its files now give" if ours.name == self._model.name else f"{ours.name} gives"
+            raise InputError(
+                f"group {group!r} embeds with --model {self._model.name}, and {name} other "
+                "vectors; use the model that the group began with, or start a new --group, which "
+                "embeds the input from its start"
+            )
+
     async def _write(self, key: bytes, record: codec.Values) -> None:
         async with Writer.open(self._settings.connection) as writer:
             await writer.send({self._partition: [(key, codec.pack(*record), [])]})
@@ -73,6 +103,8 @@ class GroupManifest:
                 raise InputError(f"cannot use topic {partition.topic!r}: {error}") from None
             if record.key == MANIFEST:
                 self._fixed = self._fixed or Manifest(*values)
+            elif record.key == MODEL:
+                self._model = self._model or ModelRecord(*values)
             elif not self.topics or _related(self.topics, TopicsRecord(*values)):
                 self.topics = TopicsRecord(*values)
         if self.topics and not _related(self.topics, self._ours):

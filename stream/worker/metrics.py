@@ -11,6 +11,7 @@ _SECONDS = (0.001, 0.005, 0.02, 0.05, 0.1, 0.25, 1, 5, 30)
 
 EVENTS = Counter("ict_events", "Events, by what became of them", ["outcome"])
 DEAD_LETTERS = Counter("ict_dead_letters", "Refused messages", ["cause"])
+EMBEDDED = Counter("ict_embedded", "Texts that were embedded")
 NOTIFICATIONS = Counter("ict_notifications", "Notifications", ["reason"])
 FRESH = Counter("ict_fresh", "New members that were worth a push")
 RETRIES = Counter("ict_retries", "Fresh starts after an error from Kafka")

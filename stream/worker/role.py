@@ -28,6 +28,7 @@ class Pace(NamedTuple):
     pause: float  # seconds from one step to the next, at least, so that a batch can gather
     pause_behind: float  # the same while its task is behind
     prepares: bool = False  # it needs `prepare`, which costs a little latency
+    batch: int | None = None  # the most records for one `prepare`, if fewer than usual
 
 
 class Lag(NamedTuple):

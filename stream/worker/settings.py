@@ -7,6 +7,7 @@ from connectors.kafka import Connection
 from connectors.messages.event import Fields
 from connectors.messages.notification import Format
 from ict.engine import Options
+from stream.worker.texts import WorkerModel
 
 if TYPE_CHECKING:
     from connectors.registry import Registry
@@ -32,6 +33,7 @@ class Settings:
     skip_lost_input: bool
     registry: "Registry | None" = None
     erase_within: float = 86400.0
+    text_model: WorkerModel | None = None
 
     @property
     def erasure_step(self) -> float:

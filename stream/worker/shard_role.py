@@ -30,6 +30,7 @@ from stream.worker.erasure import Erasure
 from stream.worker.old_news import OldNews
 from stream.worker.role import Batches, Lag, Output, Pace, Role, Saved, Status, read_own
 from stream.worker.schemas import fetch_schemas
+from stream.worker.texts import BATCH, ShardTexts
 
 MAX_KEY_BYTES = 16_384
 _BACKLOG = 2000  # offsets, from which on selections give way to reading
@@ -49,7 +50,9 @@ class ShardRole(Role):
         self._shards = context.layout.shards
         self._number = number
         self._core = Shard(settings.options, number, self._shards)
-        self._decoder = Decoder(settings.fields)
+        model = settings.text_model
+        self._texts = ShardTexts(model, settings.fields, number, self._shards) if model else None
+        self._decoder = Decoder(settings.fields, self._texts.vector_of if self._texts else None)
         self._forward = Partition(settings.own("forward"), number)
         self._old_news = OldNews(settings)
         self._erasure = Erasure(settings, number, self._shards)
@@ -58,6 +61,8 @@ class ShardRole(Role):
         self._rounds: deque[tuple[int, int]] = deque(maxlen=4)  # each with its first block
         # Half a merger's pause, so that a change seldom waits for two refreshes.
         self.pace = Pace(_BACKLOG, settings.refresh / 2, 0, prepares=bool(settings.registry))
+        if self._texts:
+            self.pace = self.pace._replace(prepares=True, batch=BATCH)
 
     def inputs(self) -> list[Partition]:
         own = [at for at in self._view.inputs if at.partition % self._shards == self._number]
@@ -71,9 +76,12 @@ class ShardRole(Role):
         self._decoder.expect_tombstones(Delete(*fields) for fields in own or ())
 
     async def prepare(self, batches: Batches) -> None:
-        assert self._settings.registry
-        ids = await asyncio.to_thread(self._schema_ids, batches)
-        self._decoder.schemas = await fetch_schemas(self._settings.registry, ids)
+        if self._settings.registry:
+            ids = await asyncio.to_thread(self._schema_ids, batches)
+            self._decoder.schemas = await fetch_schemas(self._settings.registry, ids)
+        if self._texts:
+            messages = (one for _, run in self._by_source(batches) for one in run)
+            await self._texts.prepare(messages, self._decoder.schemas)
 
     def step(self, batches: Batches, lag: Lag) -> Output:
         output = Output(list)
@@ -176,7 +184,7 @@ class ShardRole(Role):
 
     def _warn_of_guesses(self, events: list[Event], messages: list[Incoming]) -> None:
         fields = self._settings.fields
-        if not fields.dimension and (text := width_notice(events)):
+        if not fields.dimension and not fields.text and (text := width_notice(events)):
             log.warning("doubtful vectors", first=messages[0].place, error=text)
         if not fields.time_unit and (text := unit_notice(events)):
             log.warning("doubtful time unit", first=messages[0].place, error=text)

@@ -157,7 +157,7 @@ class Task:
         self.running = True
         try:
             while not self._stopping:
-                batches, stale = await self._read(reader, commits)
+                batches, stale = await self._read(reader, commits, role.pace.batch)
                 if batches and role.pace.prepares:
                     stale = False  # what a top-up added would not be prepared
                     if not await self._prepare(role, batches, commits):
@@ -179,14 +179,16 @@ class Task:
             self._context.behind.discard(self)
             commits.cancel()
 
-    async def _read(self, reader: Reader, commits: Commits) -> tuple[Batches, bool]:
+    async def _read(
+        self, reader: Reader, commits: Commits, most: int | None
+    ) -> tuple[Batches, bool]:
         """The next batches, and whether more may have come by the time of their step."""
-        batches = await reader.poll(0)
+        batches = await reader.poll(0, most)
         if batches or self._busy:
             return batches, True
         told = commits.told == self._offsets
         seconds = _POLL if told else commits.next_telling(self._offsets) - time.monotonic()
-        return await reader.poll(max(seconds, 0)), self._context.turn.locked()
+        return await reader.poll(max(seconds, 0), most), self._context.turn.locked()
 
     async def _prepare(self, role: Role, batches: Batches, commits: Commits) -> bool:
         """False if the task must end first. The batches are then left for its successor."""

@@ -49,6 +49,13 @@ field_options = group(
     ),
 )
 
+text_options = group(
+    option("--text-field", "With a text to embed; needs the text extra.", metavar="NAME"),
+    option(
+        "--model", "ONNX model for --text-field: a folder or a Hugging Face name.", metavar="NAME"
+    ),
+)
+
 
 def to_fields(values: Values) -> Fields:
     roles = "id", "time", "pool", "score", "text", "cap"

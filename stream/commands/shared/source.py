@@ -9,7 +9,7 @@ from threading import Thread
 import click
 
 from connectors.messages.event import BadEvent, Event, Placed
-from stream.commands.shared.fields import check_time_unit, field_options, to_fields
+from stream.commands.shared.fields import check_time_unit, field_options, text_options, to_fields
 from stream.commands.shared.options import Values, group, option
 from stream.commands.shared.output import print_error
 
@@ -17,10 +17,7 @@ _PATIENCE = 0.5  # seconds
 
 file_options = group(
     field_options,
-    option("--text-field", "With a text to embed; needs the text extra.", metavar="NAME"),
-    option(
-        "--model", "ONNX model for --text-field: a folder or a Hugging Face name.", metavar="NAME"
-    ),
+    text_options,
     option("--encoding", "The file's code page, if it is not detected.", metavar="NAME"),
     option("--sheet", "The workbook's sheet, if not the first with the columns.", metavar="NAME"),
 )
@@ -60,7 +57,8 @@ def events_of(
 ) -> Iterator[tuple[str, Event]]:
     from connectors.files import read_events
 
-    logging.getLogger("connectors.files").addHandler(_NOTICES)
+    for package in ("connectors.files", "connectors.text"):
+        logging.getLogger(package).addHandler(_NOTICES)
     options = {name: values[name] for name in ("model", "encoding", "sheet")}
     placed = read_events(paths, to_fields(values), progress=True, **options)
     rows = good_rows(check_time_unit(placed, values, notice), refuse)

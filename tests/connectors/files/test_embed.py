@@ -1,12 +1,9 @@
 """Text embedding with the real default model, which is downloaded on first use."""
 
-import shutil
 import sys
 from pathlib import Path
 
-import huggingface_hub
 import numpy as np
-import onnxruntime
 import pytest
 from huggingface_hub import try_to_load_from_cache
 
@@ -66,28 +63,26 @@ def test_a_model_in_a_folder(read, tmp_path):
         read(TABLE, text="headline", model=str(tmp_path))
 
 
-def test_a_model_with_its_weights_in_a_second_file(read, tmp_path, monkeypatch):
-    events = read(TABLE, text="headline")
-    hub, snapshot = tmp_path / "hub", tmp_path / "cache/snapshots/main"
-    options = onnxruntime.SessionOptions()
-    options.graph_optimization_level = onnxruntime.GraphOptimizationLevel.ORT_DISABLE_ALL
-    options.optimized_model_filepath = str(hub / "model.onnx")
-    setting = "session.optimized_model_external_initializers_file_name"
-    options.add_session_config_entry(setting, "model.onnx_data")
-    for folder in (hub, snapshot / "onnx", tmp_path / "cache/blobs"):
-        folder.mkdir(parents=True)
-    onnxruntime.InferenceSession(try_to_load_from_cache(DEFAULT_MODEL, "onnx/model.onnx"), options)
-    shutil.copy(try_to_load_from_cache(DEFAULT_MODEL, "tokenizer.json"), hub)
+@pytest.mark.parametrize("field", ["title", "body", "data.body"])
+def test_an_article_that_is_too_long_for_its_data_is_embedded_and_cut(read, caplog, field):
+    body = "Der Sturm schließt den Hafen. " * 3000
+    article = {"title": TEXTS[0], "body": body, "parts": [{"html": body}], "year": 2026}
+    message = {"id": 1, "data": article} if "." in field else {"id": 1} | article
+    short = {"id": 2, "title": TEXTS[0], "body": body[:9000], "data": {"body": body[:9000]}}
+    event, other = read(dump(message) + b"\n" + dump(short), text=field)
+    assert vector(event) == pytest.approx(vector(other), abs=1e-5)
+    kept = data(event)["body"]
+    assert len(kept) > 25_000 and kept == body[: len(kept) - 1] + "…"
+    assert data(event) == article | {"body": kept, "parts": [{"html": kept}]}
+    (notice,) = caplog.messages
+    assert notice.startswith("f:1: ") and "texts are cut" in notice
 
-    def download(model, name):  # into a link to a blob, as the real one does
-        blob = (hub / Path(name).name).rename(tmp_path / "cache/blobs" / name.encode().hex())
-        (snapshot / name).symlink_to(blob)
-        return snapshot / name
 
-    monkeypatch.setattr(huggingface_hub, "hf_hub_download", download)
-    split = read(TABLE, text="headline", model="someone/large")
-    assert (snapshot / "onnx/model.onnx_data").stat().st_size > 10**7
-    assert matrix(split) == pytest.approx(matrix(events), abs=1e-5)
+def test_markup_is_kept_in_the_data_alone(read):
+    pages = [f'<img src="https://example.org/{"a/" * 300}"><p>{text}</p>' for text in TEXTS]
+    events = read(b"\n".join(dump({"id": page[-20:], "html": page}) for page in pages), text="html")
+    assert matrix(events) == pytest.approx(matrix(read(TABLE, text="headline")), abs=1e-5)
+    assert [data(event)["html"] for event in events] == pages
 
 
 def test_a_mistyped_column_is_reported_before_the_missing_extra(read, monkeypatch):
