@@ -5,11 +5,13 @@ import json
 import msgpack
 import pytest
 
-from benchmarks.harness.deployment import remove
+from benchmarks.harness.deployment import add, remove
 from benchmarks.harness.processes import ict, until
 from connectors.messages.event import MAX_DATA_BYTES
 from connectors.text import DEFAULT_MODEL
 from stream.worker.texts import BATCH
+from tests.connectors.forms import change
+from tests.connectors.servers import StandInRegistry
 from tests.connectors.text.models import model_folder
 
 OPTIONS = ("--text-field", "text", "--metric", "cosine", "--k", 20)
@@ -65,6 +67,27 @@ def test_each_text_is_embedded_once_and_gives_the_set_of_a_replay(group):
     successor = group.worker(*OPTIONS)
     assert group.members() == {"new", *"123456"}
     assert successor.metric("ict_embedded_total") == 1
+
+
+def test_texts_come_in_any_form_of_message(group):
+    group.create(2)
+    schema = {"type": "record", "name": "Article", "fields": [{"name": "text", "type": "string"}]}
+    row = {"id": "row", "text": TEXTS[0], "views": 1}
+    unchanged = row | {"text": "__debezium_unavailable_value", "views": 2}
+    with StandInRegistry() as registry:
+        key = registry.avro({"type": "string"}, "avro", key=True)
+        sent = [
+            (key, registry.avro(schema, {"text": TEXTS[-1]})),
+            ("row", json.dumps(change("c", None, row))),
+            ("row", json.dumps(change("u", None, unchanged, 1))),
+            add("produced", [1] * 384),
+        ]
+        group.send(sent)
+        worker = group.worker(*OPTIONS, "--schema-registry", registry.url)
+        assert group.members() == {"avro", "row", "produced"}
+    data = {item["id"]: item.get("data") for item in group.notifications()[-1]["items"]}
+    assert data["row"]["views"] == 2
+    assert worker.metric("ict_embedded_total") == 2
 
 
 def test_a_backlog_of_text_costs_no_heartbeat_transaction_or_probe(group):
