@@ -48,7 +48,7 @@ def demo(k: int, shards: int, seed: int, picture: Path, serve: bool, **values: A
         from stream.web.pipe import PipeSource
 
         source = PipeSource(_by_continent(k, shards, seed), "the cities of GeoNames (CC BY 4.0)")
-        serve_page(source.follow, values)
+        serve_page(source.follow, values, "haversine")
     else:
         for line in _run(k, shards, seed, picture):
             click.echo(line)

@@ -1,8 +1,10 @@
-"""Posts the notifications of a pipe, or of anything else that blocks while it waits for more."""
+"""Posts the notifications and story records of a pipe, or of anything else that blocks."""
 
 import asyncio
 from collections.abc import Iterable, Iterator
 from threading import Semaphore, Thread
+
+import msgspec
 
 from connectors.messages.envelopes import MSGPACK_MAP
 from connectors.messages.event import InputError
@@ -34,6 +36,17 @@ def rows_of(path: str, name: str) -> Iterator[Row]:
         raise InputError(f"cannot read {name}: {error}") from None
 
 
+class _Kind(msgspec.Struct):
+    story: str | None = None
+
+
+def _is_story(raw: bytes) -> bool:
+    try:
+        return msgspec.json.decode(raw, type=_Kind).story is not None
+    except (ValueError, RecursionError, msgspec.DecodeError):
+        return False
+
+
 class PipeSource:
     def __init__(self, rows: Iterable[Row], name: str) -> None:
         self._rows, self._name = rows, name
@@ -56,14 +69,20 @@ class PipeSource:
         Thread(target=read, daemon=True).start()
         while isinstance(row := await queue.get(), tuple):
             place, raw = row
-            if isinstance(raw, bytes):
-                await board.post(place, raw)
-            else:
+            if not isinstance(raw, bytes):
                 board.skip(place, raw)
+            elif _is_story(raw):
+                await board.post_story(place, raw)
+            else:
+                await board.post(place, raw)
             room.release()
         if row is None:
-            board.tell("ended", f"{self._name} has ended, and these are its last sets")
+            board.tell(
+                "ended",
+                f"{self._name} has ended, and these are its last sets",
+                "the input has ended",
+            )
         elif isinstance(row, InputError):
-            board.tell("stale", str(row))
+            board.tell("stale", str(row), "the input cannot be read any further")
         else:
             raise row

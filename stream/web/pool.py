@@ -4,7 +4,8 @@ import math
 from array import array
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Any
+from typing import Any, NamedTuple
+from zlib import crc32
 
 from connectors.messages.envelopes import MSGPACK_MAP
 from connectors.messages.notification import VERSION, decode, to_json
@@ -13,17 +14,26 @@ HISTORY = 100  # notifications
 _FIGURES = ("time", "diversity", "pool_size")
 
 
+class Origin(NamedTuple):
+    partition: int
+    published: float  # seconds since 1970, by the worker's clock; for a pipe, by ours
+
+
 @dataclass(slots=True)
 class Pool:
     name: str
     seq: int
     json: bytes  # on one line
     history: "array[float]"  # the `_FIGURES` of each notification, oldest first; NaN for null
-    partition: int
-    timestamp: int  # of the record
+    origin: Origin
+    stories: tuple[str, ...]  # its members', if they have any
+    # Who joined when any last did: each by its story, or else by its id. And under a cooldown,
+    # those of them that were fresh.
+    new: tuple[str, ...]
+    fresh: tuple[str, ...] | None
 
     @staticmethod
-    def parse(raw: bytes, partition: int = 0, timestamp: int = 0) -> "Pool":
+    def parse(raw: bytes, origin: Origin) -> "Pool":
         """From one notification. Raises `ValueError` if it is none."""
         message = decode(raw)
         if message["v"] != VERSION:
@@ -42,16 +52,39 @@ class Pool:
             raise ValueError("it holds something that JSON cannot") from None
         diversity = math.nan if message["diversity"] is None else message["diversity"]
         history = array("d", [time, diversity, message["pool_size"]])
-        return Pool(message["pool"], message["seq"], json, history, partition, timestamp)
+        stories = {item["id"]: item["story"] for item in message["items"] if item.get("story")}
+        fresh = message.get("fresh")
+        return Pool(
+            name=message["pool"],
+            seq=message["seq"],
+            json=json,
+            history=history,
+            origin=origin,
+            stories=tuple(stories.values()),
+            new=tuple(stories.get(id, id) for id in message["added"]),
+            fresh=None if fresh is None else tuple(stories.get(id, id) for id in fresh),
+        )
+
+    @property
+    def event_id(self) -> str:
+        """The same on every server. `seq` alone would come again in a new run."""
+        return f"{self.seq}-{crc32(self.json):08x}"
 
     def precedes(self, other: "Pool") -> bool:
         """A pool moves to another partition when the topic grows, and either may be read first."""
-        earlier = (self.timestamp, self.seq) < (other.timestamp, other.seq)
-        return earlier and self.partition != other.partition
+        earlier = (self.origin.published, self.seq) < (other.origin.published, other.seq)
+        return earlier and self.origin.partition != other.origin.partition
 
     def inherit(self, before: "Pool") -> None:
-        if before.seq < self.seq:  # or else a new run has begun
-            self.history = before.history[-len(_FIGURES) * (HISTORY - 1) :] + self.history
+        if before.seq >= self.seq:  # a new run has begun
+            return
+        self.history = before.history[-len(_FIGURES) * (HISTORY - 1) :] + self.history
+        if self.stories:  # one that only changes the item that shows it is not new
+            known = set(before.stories)
+            self.new = tuple(story for story in self.new if story not in known)
+        if not self.new:
+            self.new = before.new
+            self.fresh = before.fresh
 
     def brief(self) -> dict[str, Any]:
         return {"pool": self.name, "seq": self.seq, "pool_size": int(self.history[-1])}
@@ -60,7 +93,7 @@ class Pool:
         columns = {
             name: self.history[at :: len(_FIGURES)].tolist() for at, name in enumerate(_FIGURES)
         }
-        return {"pool": self.name, "seq": self.seq, **columns}
+        return {"pool": self.name, "seq": self.seq, **columns, "new": self.new, "fresh": self.fresh}
 
 
 def _is_count(value: object) -> bool:
@@ -80,6 +113,8 @@ def _is_items(value: object) -> bool:
         isinstance(item, dict)
         and isinstance(item.get("id"), str)
         and _is_figure(item.get("similar"))
+        and _is_figure(item.get("heat"))
+        and isinstance(item.get("story", ""), str)
         for item in value
     )
 

@@ -26,7 +26,7 @@ page_options = group(
 )
 
 
-def serve_page(follow: "Follow", values: Values) -> None:
+def serve_page(follow: "Follow", values: Values, metric: str | None) -> None:
     """Until a signal ends the process."""
     import uvloop
 
@@ -40,6 +40,6 @@ def serve_page(follow: "Follow", values: Values) -> None:
         raise click.UsageError(f"--http-host {host} is not loopback, so it needs --token-file")
     if token is not None and not re.fullmatch(rb"[!-~]+", token):
         raise click.UsageError(f"--token-file {file} must hold one word of ASCII, the token")
-    serving = run(Board(notice), follow, host, values["http_port"], token)
+    serving = run(Board(notice, metric), follow, host, values["http_port"], token)
     uvloop.new_event_loop().run_until_complete(serving)
     os._exit(0)  # Python cannot end in order while a thread waits for standard input

@@ -11,6 +11,8 @@ import msgpack
 
 from benchmarks.harness.processes import ICT, Probed, environment, free_port, until
 from connectors.messages.notification import Notification, encode
+from connectors.messages.story import Listed, StoryRecord
+from connectors.messages.story import encode as encode_story
 from ict.engine import Member
 from stream.web.board import Board
 from stream.web.server import listening
@@ -23,6 +25,21 @@ def note(pool="default", seq=1, items=None, form="json", similar=None, **fields)
     usual |= {"diversity": 1 / seq, "upper_bound": 2.0, "level": 0, "pool_size": 10 * seq}
     members = list(map(Member, data, data.values(), similar or repeat(None)))
     return encode(Notification(pool, seq, members=members, **usual | fields), form)
+
+
+def story(id, pool="default", items=None, **fields):
+    """`items` are ids with their data."""
+    listed = [Listed(*pair) for pair in (items or {id: None}).items()]
+    usual = {"ts": 0.0, "since": 0.0, "size": len(listed), "heat": 1.0, "half_life": 3600.0}
+    usual |= {"metric": "cosine", "vector": [0.6, 0.8], "merged": []}
+    return encode_story(StoryRecord(pool, id, items=listed, **usual | fields))
+
+
+def story_note(seq, stories, **fields):
+    """A notification under `stories`, from each member's id, data and further fields."""
+    message = json.loads(note(seq=seq, items=dict.fromkeys(one["id"] for one in stories), **fields))
+    usual = {"data": None, "similar": 0, "heat": 1.0, "since": "2026-01-05T09:30:00.000Z"}
+    return json.dumps(message | {"items": [usual | one for one in stories]}).encode()
 
 
 @asynccontextmanager

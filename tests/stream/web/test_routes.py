@@ -3,16 +3,18 @@
 import asyncio
 import base64
 import json
+import time
 from urllib.parse import quote
 
 import msgpack
 import pytest
+from prometheus_client.parser import text_string_to_metric_families
 from yarl import URL
 
 from stream.web import routes
 from stream.web.board import BACKLOG, Subscription
-from stream.web.pool import HISTORY
-from tests.stream.web.serving import event, eventually, get, note, served
+from stream.web.pool import HISTORY, Origin
+from tests.stream.web.serving import event, eventually, get, note, served, story, story_note
 
 NAMES = ["a/b", "a%2Fb", "a", "a/events", "/", "{x} ?#&+", "two\nlines", "Ünï 🙂", "%", "a/../b"]
 
@@ -69,7 +71,87 @@ async def test_a_stream_gives_the_latest_and_then_each_one_of_a_burst():
         assert await reading == [list(range(1, 301)), list(range(2, 301))]
         early.close()
         late.close()
-        await eventually(lambda: not board._subscriptions)
+        await eventually(lambda: not board.clients)
+
+
+async def test_a_client_that_connects_again_gets_no_notification_twice():
+    async def first_event(client, known):
+        async with client.get("/pools/default/events", headers={"Last-Event-ID": known}) as stream:
+            await board.post("here", note(seq=2))
+            message = await event(stream)
+            return message, (await stream.content.readline()).decode().removeprefix("id: ").strip()
+
+    async with served() as (board, client):
+        await board.post("here", note())
+        message, id = await first_event(client, "")
+        assert message["seq"] == 1
+    async with served() as (board, client):  # another server
+        await board.post("here", note())
+        assert (await first_event(client, id))[0]["seq"] == 2
+        await board.post("here", note(items={"of a new run": None}))
+        assert (await first_event(client, id))[0]["added"] == ["of a new run"]
+
+
+async def test_a_search_forgives_accents_and_spaces_and_can_put_the_best_match_first():
+    best_first = ["Ann Lee", "ann  lee ", "Ann Leeds", "Mary Ann Lee", "Aaron Mariann Lee"]
+    async with served() as (board, client):
+        for name in [*best_first, "Müller", "Mu\u0308ller 2", "Łódź", "Straße"]:
+            await board.post("here", note(name))
+
+        async def found(q, **query):
+            return [one["pool"] for one in (await get(client, "/pools", q=q, **query))["pools"]]
+
+        assert await found("muller") == await found(" MÜLLER ") == ["Mu\u0308ller 2", "Müller"]
+        assert await found("lodz") + await found("STRASSE") == ["Łódź", "Straße"]
+        assert await found("Ann Lee ") == sorted(best_first)
+        assert await found("Ann Lee", order="match") == best_first
+        for at, name in enumerate(best_first):
+            assert await found("Ann Lee", order="match", after=name) == best_first[at + 1 :]
+        assert await get(client, "/pools", order="size") == 400
+
+
+async def test_the_history_tells_who_joined_last_and_how_old_the_set_is():
+    async with served() as (board, client):
+
+        async def after(raw):
+            await board.post("here", raw, Origin(0, time.time() - 600))
+            history = await get(client, "/pools/default/history")
+            assert 600 <= history["age"] <= (await get(client, "/pools"))["source"]["age"] < 700
+            return history["new"], history["fresh"]
+
+        both = dict.fromkeys("ab")
+        assert await after(note(seq=1, items=both, fresh=["b"])) == (["a", "b"], ["b"])
+        assert await after(note(seq=2, items=both, added=[], fresh=[])) == (["a", "b"], ["b"])
+        assert await after(note(seq=1, items=both, added=[])) == ([], None)  # a new run
+        storm = {"id": "c", "story": "storm"}
+        assert await after(story_note(2, [storm])) == (["storm"], None)
+        cup = {"id": "d", "story": "cup"}
+        assert await after(story_note(3, [storm | {"id": "e"}, cup])) == (["cup"], None)
+        assert await after(story_note(4, [storm, cup], added=["c"])) == (["cup"], None)
+
+
+async def test_the_metrics_count_what_happened_and_need_no_token():
+    token = {"Authorization": "Bearer secret"}
+    async with (
+        served(token=b"secret") as (board, client),
+        client.get("/pools/default/events", headers=token),
+    ):
+        await board.post("here", note(), Origin(0, 2000))
+        await board.post("here", b"junk")
+        await board.post_story("here", story("a", "other"), Origin(0, 1000))
+        board.tell("stale", "away")
+        assert await get(client, "/pools") == 401
+        async with client.get("/metrics") as response:
+            families = text_string_to_metric_families(await response.text())
+    values = {
+        " ".join([sample.name.removeprefix("ict_serve_"), *sample.labels.values()]): sample.value
+        for family in families
+        for sample in family.samples
+    }
+    wanted = {"state stale": 1, "state live": 0, "pools": 2, "stories": 1, "clients": 1}
+    wanted |= {"records_total": 2, "skipped_total": 1, "published_timestamp_seconds": 2000}
+    wanted |= {"responses_total 200": 1, "responses_total 401": 1, "lost_events_total": 0}
+    assert {name: values[name] for name in wanted} == wanted
 
 
 async def test_a_stalled_client_holds_up_no_other_and_is_dropped(monkeypatch):
@@ -84,14 +166,14 @@ async def test_a_stalled_client_holds_up_no_other_and_is_dropped(monkeypatch):
                 assert (await event(stream))["seq"] == seq
                 assert sum(map(len, waiting._waiting)) <= BACKLOG + len(raw)
             await eventually(lambda: waiting not in board._subscriptions["default"])
-            assert len(board._subscriptions["default"]) == 1
+            assert board.clients == 1 and board.lost > 0
         stalled.close()
 
 
 async def test_a_client_that_is_behind_keeps_the_newest_however_large():
     subscription, large = Subscription(), [bytes([n]) * 2 * BACKLOG for n in range(3)]
     for one in large:
-        subscription.put(one)
+        subscription.put("id", one)
     assert await subscription.take() == large[-1:]
 
 

@@ -17,6 +17,7 @@ from stream.commands.main import ict as cli
 from stream.web import routes, topic
 from stream.web.board import Board
 from stream.web.pipe import PipeSource, rows_of
+from stream.web.pool import Origin
 from stream.web.server import listening
 from stream.web.topic import TopicSource
 from tests.stream.web.serving import command, event, eventually, get, note, served
@@ -67,7 +68,7 @@ async def test_a_topic_gives_its_latest_committed_sets_and_resumes(group, source
 
 
 async def test_a_pool_that_moved_keeps_its_later_set_in_either_order():
-    old, new = (note(seq=7), 0, 1000), (note(seq=8), 1, 2000)
+    old, new = (note(seq=7), Origin(0, 1000)), (note(seq=8), Origin(1, 2000))
     for order in ((old, new), (new, old)):
         board = Board(print)
         for record in order:
@@ -100,7 +101,10 @@ async def test_with_no_broker_a_pool_is_unknown_and_not_missing(monkeypatch):
         source = TopicSource(Connection(f"127.0.0.1:{deaf.getsockname()[1]}"), "sets")
         async with served(source) as (board, client):
             await eventually(lambda: board.state == "stale")
-            assert "cannot reach a broker" in (await get(client, "/pools"))["source"]["detail"]
+            told = (await get(client, "/pools"))["source"]
+            assert "cannot reach a broker" in told["detail"]
+            assert told["summary"] == "the server cannot read from Kafka"
+            assert await get(client, "/pools/default/stories") == 503
             assert await get(client, "/pools/default") == 503
 
 
@@ -161,6 +165,8 @@ def test_the_demo_streams_a_pool_for_each_continent():
     [
         ("serve", "--notifications"),
         ("serve - --notifications sets", "either"),
+        ("serve - --stories stories.jsonl", "cat stories.jsonl"),
+        ("serve --notifications sets --stories sets", "two topics"),
         ("serve nowhere.jsonl", "nowhere.jsonl"),
         ("serve - --http-host 0.0.0.0", "--token-file"),
         ("serve - --http-host ::", "--token-file"),
