@@ -34,6 +34,6 @@ export function drawChart(target, times, values) {
   }
 
   const range = (high > low ? [high, low] : []).map((value) => element("span", "", figure(value)));
-  const since = timed ? `since ${moment(first)}` : `the last ${times.length} notifications`;
+  const since = timed ? `since ${moment(first)}` : `over the last ${times.length} updates`;
   target.replaceChildren(svg, element("div", "range", ...range), element("figcaption", "", since));
 }
