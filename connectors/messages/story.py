@@ -5,6 +5,7 @@ another comes before the end of that other. On a topic, a tombstone follows each
 compaction may leave only the tombstone.
 """
 
+import math
 from datetime import datetime
 from typing import Any
 
@@ -40,7 +41,7 @@ class StoryRecord(Struct):
     def heat_at(self, time: float) -> float:
         if self.half_life is None:
             return self.heat
-        return self.heat * 0.5 ** (max(time - self.ts, 0.0) / self.half_life)
+        return self.heat * math.exp2(min(self.ts - time, 0.0) / self.half_life)
 
 
 def key(pool: str, story: str) -> bytes:
