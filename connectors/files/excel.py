@@ -14,7 +14,9 @@ from connectors.files.cells import plain
 from connectors.files.header import TITLE_ROWS, Header, best_header, name_columns
 from connectors.files.rows import Rows, list_names
 from connectors.files.source import Source, unreadable
+from connectors.files.text_numbers import SAMPLE_ROWS, TextNumbers
 from connectors.files.totals import without_totals
+from connectors.messages.dates import iso_seconds, open_readings
 from connectors.messages.event import BadEvent, Fields, InputError
 from connectors.messages.records import find
 from connectors.messages.values import quote
@@ -25,6 +27,7 @@ MAX_HELD_BYTES = 128 << 20  # of the parts that are no sheets, such as the share
 MAX_XML_RATIO = 200  # less than for other files, since XML is slow to parse
 MAX_ROWS = 1 << 20  # Excel's own limit
 
+_BLANKS = " \t\u00a0\u202f\u3000"  # around a cell, as in a CSV
 _MERGED = re.compile(rb'mergeCell ref="([A-Z]{1,3})(\d{1,7}):\1(\d{1,7})"')
 _SUMS = re.compile(  # of a table's column, or of the cell's own
     rb'r="([A-Z]+)(\d{1,7})"[^<>]{0,40}><f>'
@@ -82,16 +85,20 @@ def _choose(sheets: list[Any], fields: Fields, name: str | None, place: str) -> 
 def _rows(sheet: Any, source: Source, archive: ZipFile, fields: Fields) -> Rows:
     merged, summing = _survey(archive, sheet._worksheet_path, source.name)
     lines = _lines(sheet, merged)
-    top = list(islice(lines, TITLE_ROWS))
+    sample = list(islice(lines, SAMPLE_ROWS))
+    top = sample[:TITLE_ROWS]
     if not top:
         return iter(())
     if not (found := best_header(_texts(top), fields)):
         raise InputError(f"{source.name}: no header row; name the columns in a first row")
     (line, heading), names = top[found[1]], _texts(top)[found[1]]
     header = Header(source, f"{source.name}:{line}", name_columns(names), fields)
+    sample = sample[found[1] + 1 :]
+    numbers = TextNumbers(source.name, header, (cells for _, cells in sample), fields.dimension)
+    _check_dates(sample, header, source.name)
 
     def rows() -> Rows:
-        below = (row for row in chain(top[found[1] + 1 :], lines) if row[1] != heading)
+        below = (row for row in chain(sample, lines) if row[1] != heading)
         for number, (line, cells) in enumerate(below):
             place, spare = f"{source.name}:{line}", len(names) - len(cells)
             if spare < 0:
@@ -99,9 +106,25 @@ def _rows(sheet: Any, source: Source, archive: ZipFile, fields: Fields) -> Rows:
                 continue
             named = zip(header.columns, names, cells + [None] * spare, strict=True)
             values = {column: cell for column, name, cell in named if name or cell is not None}
-            yield place, header.record(values, number)
+            header.trim(values)
+            yield place, numbers.record(values, number)
 
     return without_totals(rows(), header, summing)
+
+
+def _check_dates(sample: list[Line], header: Header, place: str) -> None:
+    """A spreadsheet of another country makes dates of the days up to 12, and leaves the rest."""
+    if header.layout.time not in header.columns:
+        return
+    at = header.columns.index(header.layout.time)
+    times = [cell for _, cells in sample for cell in cells[at : at + 1] if isinstance(cell, str)]
+    text = next(filter(open_readings, times), None)
+    if text and any(map(iso_seconds, times)):
+        log.warning(
+            "%s: some times are dates and others text, such as %s; the spreadsheet may have "
+            "swapped day and month in the dates",
+            *(place, quote(text)),
+        )
 
 
 def _lines(sheet: Any, merged: Merged) -> Iterator[Line]:
@@ -113,13 +136,14 @@ def _lines(sheet: Any, merged: Merged) -> Iterator[Line]:
     for line, row in enumerate(sheet.iter_rows(values_only=True), 1):
         if line > MAX_ROWS:
             raise ValueError(f"it has over {MAX_ROWS} rows")
-        cells = {at: cell for at, cell in enumerate(row) if cell is not None and cell != ""}
+        read = (unescape(cell).strip(_BLANKS) if isinstance(cell, str) else cell for cell in row)
+        cells = {at: cell for at, cell in enumerate(read) if cell is not None and cell != ""}
         if not cells:
             continue
         spans |= {at: (last, cells.get(at)) for at, last in merged.get(line, {}).items()}
         cells |= {at: cell for at, (last, cell) in spans.items() if line <= last}
         found = (cells.get(at) for at in range(max(cells) + 1))
-        yield line, [unescape(cell) if isinstance(cell, str) else plain(cell) for cell in found]
+        yield line, list(map(plain, found))
 
 
 def _texts(lines: list[Line]) -> list[list[str]]:

@@ -23,6 +23,11 @@ from connectors.messages.event import Fields, InputError
 _LOOK_AHEAD = 30  # lines; a log's first may be cut off, or a tool's warning
 _JSON_LINE = re.compile(r"""\s*\{\s*["'](?!").*\}\s*""")  # not a table's {GUID} or quoted JSON
 _JSON_OPENS = re.compile(r'\s*(?:\[\s*(?:[\[{\]]|$|-?\d[\d.eE+-]*\s*[,\]])|\{\s*(?:"|$))')
+# A table's header may be <DATE>,<TIME>.
+_MARKUP = re.compile(
+    r"\s*<(?:\?xml|!--|!doctype|[\w:.-]+(?:\s+[\w:.-]+\s*=|> *(?:<|$)|\s*$))", re.I
+)
+_YAML = re.compile(r"%YAML|- \w+: ")
 _READERS = {
     b"PAR1": read_parquet,
     b"ARROW1\0": read_arrow,
@@ -35,6 +40,7 @@ _REFUSED = {
     rb"\xd0\xcf\x11\xe0": "an old Excel workbook, or one with a password; save it as .xlsx",
     rb"\x04\x22\x4d\x18": "compressed with lz4; pipe it through `lz4 -dc`",
     rb"7z\xbc\xaf|Rar!\x1a": "a 7z or rar archive; unpack it first",
+    rb"%PDF-|\x89PNG|\xff\xd8\xff": "a PDF or a picture; save its table as CSV",
     rb"\x89HDF": "an HDF5 file; save its table as Parquet, or its matrix as .npy",
     rb"(?s)(FEA1|ORC).{0,9}[\0-\x08]": "Feather 1 or ORC; save it as Parquet",
     rb"SQLite format 3\0|(?s:.{8}DUCK..)\0": "a database; export its table as Parquet or CSV",
@@ -65,6 +71,16 @@ def _is_msgpack(head: bytes) -> bool:
     return not key or head[0] == 0x80 or 0xA0 <= key[0] <= 0xBF or key[0] in (0xD9, 0xC4)
 
 
+def _refuse_markup(first: str, name: str) -> None:
+    if _MARKUP.match(first):
+        kind = "HTML" if re.search("(?i)<(!doctype )?html|<table", first) else "XML"
+    elif _YAML.match(first):
+        kind = "YAML"
+    else:
+        return
+    raise InputError(f"{name}: this is {kind}, which is not read; convert it to JSON or CSV")
+
+
 def _read_text(source: Source, lines: Lines, fields: Fields) -> Rows:
     if (frame := read_frame(source, lines, fields)) is not None:
         return frame
@@ -78,6 +94,7 @@ def _read_text(source: Source, lines: Lines, fields: Fields) -> Rows:
         if line.isspace():
             continue
         seen.append(line)
+        _refuse_markup(seen[0], lines.name)
         opened = _JSON_OPENS.match(seen[0])
         if opened and seen[0].lstrip()[0] == "[":
             return read_json_array(lines, fields)

@@ -87,6 +87,13 @@ class Header:
         index = index or next((name for name in columns[:1] if name in _UNNAMED_INDEX), None)
         source.index = index if self._numbered and index in layout.unused else None
 
+    def trim(self, values: dict[str, Any]) -> None:
+        """A cell that is no data loses the spaces and line ends around it."""
+        layout = self.layout
+        for name in (layout.id, layout.op, *self._optional, *self.vector):
+            if name and isinstance(cell := values.get(name), str):
+                values[name] = cell.strip() or None
+
     def record(self, values: dict[str, Any], number: int) -> Record | BadEvent:
         for name in self._optional:
             if isinstance(value := values.get(name), float) and value != value:

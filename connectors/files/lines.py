@@ -5,7 +5,7 @@ import io
 import logging
 import re
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 
 from connectors.files.source import Source
@@ -45,7 +45,7 @@ class Lines:
         self.encoding = _marked_encoding(source.head) or encoding  # None until a line tells
         try:
             self._text = io.TextIOWrapper(
-                source.stream, self.encoding or "utf-8", errors="surrogateescape"
+                source.stream, self.encoding or "utf-8", errors="surrogateescape", newline=""
             )
         except LookupError:
             raise InputError(f"{self.name}: unknown --encoding {encoding!r}") from None
@@ -54,6 +54,9 @@ class Lines:
 
     def peek(self, count: int) -> list[str]:
         """The next lines, without taking them; fewer if they are very long."""
+        return list(map(_plain_end, self.peek_as_written(count)))
+
+    def peek_as_written(self, count: int) -> list[str]:
         size = sum(map(len, self._ahead))
         while len(self._ahead) < count and size < PIECE and (line := self._read()):
             self._ahead.append(line)
@@ -64,6 +67,10 @@ class Lines:
         self._ahead.extendleft(reversed(pieces))
 
     def __iter__(self) -> Iterator[str]:
+        return map(_plain_end, self.as_written())
+
+    def as_written(self) -> Iterator[str]:
+        """With their own line ends, which a table's cell may hold."""
         while line := self._ahead.popleft() if self._ahead else self._read():
             yield line
 
@@ -88,13 +95,17 @@ class Lines:
         return line
 
 
-def cut_short(lines: Lines) -> Iterator[str]:
+def _plain_end(line: str) -> str:
+    return line.rstrip("\r\n") + "\n" if "\r" in line[-2:] else line
+
+
+def cut_short(lines: Iterable[str]) -> Iterator[str]:
     """Only the first piece of each line: that is enough for a limit to refuse an endless one."""
     starts = True
     for piece in lines:
         if starts:
             yield piece
-        starts = piece.endswith("\n")
+        starts = piece.endswith(("\n", "\r"))
 
 
 def numbered(lines: Lines) -> Iterator[tuple[str, bytes]]:

@@ -3,143 +3,100 @@
 import csv
 import logging
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
-from connectors.files.decimals import ambiguity, is_ambiguous, is_number, marks_in, respell
 from connectors.files.header import TITLE_ROWS, Header, Rank, best_header, name_columns
 from connectors.files.lines import UNDECODED, Lines, cut_short
+from connectors.files.quoting import SEPARATORS, Split, is_backslashed, split_rows
 from connectors.files.rows import Rows
 from connectors.files.source import Source
+from connectors.files.text_numbers import SAMPLE_ROWS, TextNumbers
 from connectors.files.totals import without_totals
 from connectors.messages.envelopes import Record
-from connectors.messages.event import (
-    ID_ONLY,
-    MAX_MESSAGE_BYTES,
-    BadEvent,
-    Cause,
-    Fields,
-    InputError,
-)
-from connectors.messages.values import quote
-from connectors.messages.vectors import from_bits, is_bits
+from connectors.messages.event import ID_ONLY, MAX_MESSAGE_BYTES, BadEvent, Fields, InputError
 
 log = logging.getLogger(__name__)
 
-_SEPARATORS = ",;\t|"
-_SAMPLE_LINES = 1000  # looked at to find the header and the decimal mark
-_DECLARED = re.compile(r'"?sep=(.)"?\n')  # Excel's note on the first line
-_PADDED_QUOTE = {s: re.compile(rf'(?<!")" +(?=[{s}]|$)') for s in _SEPARATORS}
-_BINARY = re.compile("[01]{2,}")
+_DECLARED = re.compile(r'"?sep=(.)"?[\r\n]+')  # Excel's note on the first line
 _REMOVAL = {"delete", *ID_ONLY}  # such a row needs no cells after its id
-_NO_NUMBER = {"na", "n/a", "#n/a", "null", "none", "nan", "\\n"}
-_BOOLEANS = {"true": "1", "false": "0"}
+
+
+class _Heading(NamedTuple):
+    rank: Rank
+    separator: str
+    line: int  # its last
+    cells: list[str]
 
 
 def read_table(source: Source, lines: Lines, fields: Fields) -> Rows:
     csv.field_size_limit(max(csv.field_size_limit(), MAX_MESSAGE_BYTES))
-    sample = lines.peek(_SAMPLE_LINES)
-    separator, skipped, names = _find_header(sample, fields, lines.name)
+    sample = lines.peek_as_written(SAMPLE_ROWS)
+    _, separator, skipped, heading = _find_header(sample, fields, lines.name)
+    names = [cell.strip() for cell in heading]
     if UNDECODED.search("".join(names)):
         raise _unknown_encoding(f"{lines.name}:{skipped}")
     header = Header(source, f"{lines.name}:{skipped}", name_columns(names), fields)
     if len(names) == 1:  # nothing to separate, so a comma belongs to its cell
         separator = "\t"
-    sampled = [
-        (name, cell)
-        for _, cells in _split(sample[skipped:], separator, 0)
-        if isinstance(cells, list)
-        for name, cell in zip(header.columns, cells, strict=False)
-    ]
-    lone = header.layout.vector[0] if len(header.layout.vector) == 1 else None
-    vectors = [cell for name, cell in sampled if cell and name == lone]
-    bits = _are_bits(vectors, fields.dimension, lines.name)
-    numeric = _numeric_columns(header, [] if bits else vectors)
-    marks = _decimal_marks(sampled, numeric, separator, lines.name)
+    backslashed = is_backslashed(sample[skipped:], separator, len(names))
+    first = split_rows(sample[skipped:], separator, backslashed=backslashed)
+    sampled = (row.cells for row in first if isinstance(row.cells, list))
+    numbers = TextNumbers(lines.name, header, sampled, fields.dimension, separator)
 
-    def to_row(cells: list[str], place: str, number: int) -> Record | BadEvent:
+    def to_row(row: Split, place: str, number: int) -> Record | BadEvent:
+        if isinstance(cells := row.cells, BadEvent):
+            return cells
         values: dict[str, Any] = _values(cells, header.columns, names)
+        if row.last > row.first:
+            header.trim(values)
         try:
             _check_text(cells, lines, place)
             _check_width(cells, names, values.get(header.layout.op or ""))
-            _read_numbers(values, numeric, marks)
         except BadEvent as error:
             return error
-        row, cell = header.record(values, number), values.get(lone or "")
-        # Alone, 10 or 10000000 could be either a number or bits; the column has told.
-        if isinstance(row, Record) and isinstance(cell, str) and _BINARY.fullmatch(cell):
-            row.vector = from_bits(cell) if bits else f"{cell}.0"
-        return row
+        return numbers.record(values, number)
 
     def rows() -> Rows:
-        split = _split(islice(cut_short(lines), skipped, None), separator, skipped)
+        body = islice(cut_short(lines.as_written()), skipped, None)
+        split = split_rows(body, separator, skipped + 1, backslashed, len(names))
         # Files that were joined with `cat` repeat the header.
-        for number, (line, cells) in enumerate(row for row in split if row[1] != names):
-            place = f"{lines.name}:{line}"
-            yield place, cells if isinstance(cells, BadEvent) else to_row(cells, place, number)
+        below = (
+            row for row in _tell_of_change(split, lines.name, backslashed) if row.cells != heading
+        )
+        for number, row in enumerate(below):
+            place = f"{lines.name}:{row.first}"
+            yield place, to_row(row, place, number)
 
     return without_totals(rows(), header)
 
 
-def _split(
-    lines: Iterable[str], separator: str, skipped: int
-) -> Iterator[tuple[int, list[str] | BadEvent]]:
-    """Rows that are not blank, each with the line that it starts on."""
-    source, taken, again = iter(lines), list[str](), list[str]()
-
-    def feed() -> Iterator[str]:
-        while text := again.pop() if again else next(source, ""):
-            taken.append(text)
-            yield _PADDED_QUOTE[separator].sub('"', text) if '" ' in text else text
-
-    line = skipped + 1
-    while True:
-        try:
-            for cells in csv.reader(
-                feed(), delimiter=separator, skipinitialspace=True, strict=True
-            ):
-                if len(taken) > 1 and separator == "\t" and _are_rows(taken, cells):
-                    raise csv.Error
-                cells = [cell.strip() for cell in cells]
-                if any(cells):
-                    yield line, cells
-                line += len(taken)
-                taken.clear()
-            return
-        except csv.Error as error:
-            # An open quote swallows the lines after it: give those back, and lose only its own.
-            first, *swallowed = taken
-            again.extend(reversed(swallowed))
-            taken.clear()
-            if separator == "\t":  # many programs write tabs with no quoting at all
-                yield line, [cell.strip() for cell in first.split("\t")]
-            else:
-                yield line, BadEvent("format", f"unbalanced quotes or an endless cell ({error})")
-            line += 1
+def _tell_of_change(rows: Iterator[Split], name: str, backslashed: bool) -> Iterator[Split]:
+    for row in rows:
+        if row.backslashed != backslashed:
+            way = "escapes a quote" if row.backslashed else "is an ordinary character"
+            log.warning("%s:%d: in this row a backslash %s, unlike before", name, row.first, way)
+            yield row
+            break
+        yield row
+    yield from rows
 
 
-def _are_rows(lines: list[str], cells: list[str]) -> bool:
-    """Whether two stray quotes have joined whole rows into one cell."""
-    return "\t" in "".join(cells) and len({line.count("\t") for line in lines}) == 1
-
-
-def _find_header(sample: list[str], fields: Fields, name: str) -> tuple[str, int, list[str]]:
-    """The separator, the header's last line and its cells."""
+def _find_header(sample: list[str], fields: Fields, name: str) -> _Heading:
     declared = _DECLARED.fullmatch(sample[0])
-    best: tuple[Rank, str, int, list[str]] | None = None
-    for separator in declared[1] if declared and declared[1] in _SEPARATORS else _SEPARATORS:
-        split = islice(_split(sample, separator, 0), TITLE_ROWS)
-        rows = [(line, cells) for line, cells in split if isinstance(cells, list)]
-        found = best_header([cells for _, cells in rows], fields)
-        if found and (best is None or found[0] > best[0]):
-            line, cells = rows[found[1]]
-            best = found[0], separator, line + sum(c.count("\n") for c in cells), cells
-    if best is None:
+    headings = []
+    for separator in declared[1] if declared and declared[1] in SEPARATORS else SEPARATORS:
+        split = islice(split_rows(sample, separator), TITLE_ROWS)
+        rows = [(row.last, row.cells) for row in split if isinstance(row.cells, list)]
+        if found := best_header([cells for _, cells in rows], fields):
+            rank, at = found
+            headings.append(_Heading(rank, separator, *rows[at]))
+    if not headings:
         raise InputError(
             f"{name}: no header row; name the columns in a first line, and pass --vector-field"
         )
-    return best[1:]
+    return max(headings, key=lambda heading: heading.rank)
 
 
 def _check_text(cells: list[str], lines: Lines, place: str) -> None:
@@ -169,49 +126,3 @@ def _values(cells: list[str], columns: list[str], header: list[str]) -> dict[str
     # A separator at the end of each line makes a column with neither name nor values.
     named_cells = zip(columns, header, cells, strict=False)
     return {column: cell or None for column, name, cell in named_cells if name or cell}
-
-
-def _are_bits(cells: list[str], dimension: int | None, name: str) -> bool:
-    """Whether a column holds fingerprints such as 01101000."""
-    binary = [cell for cell in cells if _BINARY.fullmatch(cell)]
-    if 2 * len(binary) <= len(cells) or not any(is_bits(cell, dimension) for cell in binary):
-        return False
-    if not dimension and not any(cell[0] == "0" for cell in binary):
-        log.warning(
-            "%s: taking %s as bits; --dimension 1 makes it a number", name, quote(binary[0])
-        )
-    return True
-
-
-def _numeric_columns(header: Header, vectors: list[str]) -> dict[str, Cause]:
-    layout = header.layout
-    roles: list[tuple[str | None, Cause]] = [(layout.time, "time"), (layout.score, "score")]
-    roles += [(name, "vector") for name in header.coordinates]
-    # A lone column holds whole vectors, such as "48,116.3", unless most of its cells are numbers.
-    if len(layout.vector) > 1 or 2 * sum(map(is_number, vectors)) > len(vectors):
-        roles += [(name, "vector") for name in layout.vector]
-    return {name: cause for name, cause in roles if name}
-
-
-def _decimal_marks(
-    sampled: list[tuple[str, str]], numeric: dict[str, Cause], separator: str, name: str
-) -> set[str]:
-    """What the numeric columns prove; failing that, what the other columns do."""
-    cells = [cell for column, cell in sampled if column in numeric]
-    marks = marks_in(cells) or marks_in(cell for _, cell in sampled)
-    # Semicolons come from locales that write a thousand as 1.000.
-    suspects = (cell for cell in cells if "," in cell or separator == ";")
-    doubtful = next(filter(is_ambiguous, suspects), None)
-    if doubtful and not marks:
-        raise InputError(f"{name}: {ambiguity(doubtful)}")
-    return marks
-
-
-def _read_numbers(
-    values: dict[str, str | None], numeric: dict[str, Cause], marks: set[str]
-) -> None:
-    for name, cause in numeric.items():
-        if cell := values.get(name):
-            word = cell.lower()
-            cell = _BOOLEANS.get(word, cell) if cause == "vector" else cell
-            values[name] = None if word in _NO_NUMBER else respell(cell, marks, cause)

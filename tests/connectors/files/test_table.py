@@ -1,10 +1,13 @@
 import csv
 import io
+import random
 import re
+from datetime import datetime
 
 import pytest
 
 from connectors.messages.event import BadEvent, InputError
+from tests.connectors.files.writers import workbook
 from tests.connectors.reading import LIVE, data, live, vector
 
 ROWS = [
@@ -37,7 +40,7 @@ SAVED = {
     "typeset minus": CLEAN.replace("-1234", "\u22121234"),
     "all quoted": save(quoting=csv.QUOTE_ALL),
     "padded": save(each_cell(lambda cell: f" {cell} ")),
-    "old Mac lines": CLEAN.replace("\n", "\r"),
+    "old Mac lines": CLEAN.replace("\n", "\r").replace("c\rd", "c\nd"),
     "capitals": CLEAN.replace("id,x,y,ts,score,pool", "ID,X,Y,Ts,Score,POOL"),
     "title": "Items, by id\nexported 2026\n\n" + CLEAN,
     "padded title": save([["Items"] + [""] * 6, *ROWS]),
@@ -191,3 +194,100 @@ def test_a_number_that_stays_in_doubt_is_a_bad_row(read, table):
 def test_a_table_that_cannot_be_read_is_named(read, table, names, expected):
     with pytest.raises(InputError, match=re.escape(expected)):
         read(table, vector=names)
+
+
+def as_spark(cell, separator):
+    if not re.search(f'["\r\n{separator}]', cell):
+        return cell
+    return '"' + cell.replace("\\", "\\\\").replace('"', '\\"') + '"'
+
+
+@pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize("separator", ",;\t")
+@pytest.mark.parametrize("writer", ["doubled", "spark", "backslashed"])
+def test_any_cell_comes_back_as_it_was_written(read, writer, separator, end):
+    rng = random.Random(0)
+    scraps = ['"', "\\", "\n", "\r\n", "\r", ",", ";", "a", "n", "é b"]
+    cells = ["".join(rng.choices(scraps, k=rng.randint(1, 6))) for _ in range(400)]
+    cells = [cell for cell in cells if cell.strip()]
+    rows = [["x", "text", "by"], *(["1", cell, "z"] for cell in cells)]
+    if writer == "spark":
+        text = "".join(separator.join(as_spark(c, separator) for c in row) + end for row in rows)
+    else:
+        escapes = {"doublequote": False, "escapechar": "\\"} if writer == "backslashed" else {}
+        text = save(rows, delimiter=separator, lineterminator=end, quoting=csv.QUOTE_ALL, **escapes)
+    assert [data(event)["text"] for event in read(text, vector="x")] == cells
+
+
+def test_a_backslash_before_a_closing_quote_is_no_escape(read):
+    events = read('x,path,note\n1,"C:\\dir\\","a, b"\n2,"\\\\host\\",c\n', vector="x")
+    assert [data(event)["path"] for event in events] == ["C:\\dir\\", "\\\\host\\"]
+
+
+def test_escapes_in_cells_without_quotes(read):
+    assert data(read('x,t\n1,a \\"b\\"\n', vector="x")[0]) == {"t": 'a "b"'}
+    assert data(read('x\tt\n1\t["a \\"b\\""]\n', vector="x")[0]) == {"t": '["a \\"b\\""]'}
+
+
+def test_an_escaped_quote_far_down_is_read_with_a_notice(read, caplog):
+    events = read("x,t\n" + "1,a\n" * 1100 + '2,"\\"No\\", he said"\n3,b\n', vector="x")
+    assert [data(event)["t"] for event in events[-2:]] == ['"No", he said', "b"]
+    assert "f:1102: in this row a backslash escapes a quote" in caplog.text
+
+
+def test_only_data_keeps_the_line_ends_around_it(read):
+    (event,) = read('"id\r\n",x,t\r\n"a\r\n","1\r\n","b\r\n"\r\n', vector="x")
+    assert (event.id, vector(event), data(event)) == ("a", [1], {"t": "b\r\n"})
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        ROWS,
+        COMMAS,
+        each_cell(lambda cell: f" {cell}\u00a0"),
+        [
+            ["id", "x", "y", "score"],
+            ["a", "1.234,5", "\u22122", "1.234"],
+            ["b", "1 000", "TRUE", "NA"],
+        ],
+        [["id", "x", "y", "score"], ["a", "1,234.5", "2", "1,234"], ["b", "1'000", "1E3", " "]],
+    ],
+    ids=["points", "commas", "padded", "German", "English"],
+)
+def test_numbers_typed_as_text_in_a_workbook_read_as_in_csv(read, rows):
+    events = read(workbook(a=rows), vector="x,y")
+    assert not any(isinstance(event, BadEvent) for event in events)
+    assert events == read(save(rows), vector="x,y")
+
+
+def test_a_workbook_may_mix_numbers_and_text(read):
+    events = read(workbook(a=[["x"], [1.234], ["2,5"], ["1,234"], [10]]), vector="x")
+    assert [vector(event) for event in events] == [[1.234], [2.5], [1.234], [10]]
+    with pytest.raises(InputError, match="may have decimals or thousands"):
+        read(workbook(a=[["x"], [0.5], ["1,234"]]), vector="x")
+
+
+def test_a_workbook_that_made_dates_of_only_some_days_gets_a_notice(read, caplog):
+    read(workbook(a=[["x", "ts"], [1, datetime(2026, 12, 1)], [2, "13/01/2026"]]), vector="x")
+    assert "swapped day and month" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("content", "kind"),
+    [
+        ('<?xml version="1.0"?>\n<rss>\n<title>a</title>\n</rss>', "XML"),
+        ('\n<feed xmlns="http://www.w3.org/2005/Atom"><title>a</title></feed>', "XML"),
+        ("<items>\r\n<item>a</item>\r\n</items>".encode("utf-16"), "XML"),
+        ("<!DOCTYPE html>\n<p>a", "HTML"),
+        ("- title: a\n  x: 1\n", "YAML"),
+    ],
+)
+def test_markup_is_named_and_not_taken_for_a_table(read, content, kind):
+    with pytest.raises(InputError, match=f"f: this is {kind}, which is not read"):
+        read(content, vector="x")
+
+
+@pytest.mark.parametrize("separator", ",\t")
+def test_names_in_angle_brackets_are_no_markup(read, separator):
+    assert vector(read("<A>,<B>\n1,2\n".replace(",", separator), vector="<B>")[0]) == [2]
