@@ -5,8 +5,8 @@ import re
 from connectors.files import console
 from connectors.files.arrow import read_arrow
 from connectors.files.avro import read_avro
+from connectors.files.documents import read_objects
 from connectors.files.excel import read_workbook
-from connectors.files.frames import read_frame
 from connectors.files.json_array import read_json_array
 from connectors.files.json_lines import read_json_lines
 from connectors.files.lines import Lines
@@ -82,8 +82,8 @@ def _refuse_markup(first: str, name: str) -> None:
 
 
 def _read_text(source: Source, lines: Lines, fields: Fields) -> Rows:
-    if (frame := read_frame(source, lines, fields)) is not None:
-        return frame
+    if (rows := read_objects(source, lines, fields)) is not None:
+        return rows
     seen: list[str] = []
     # Line by line, so that a live pipe is read as soon as its first message has come.
     for count in range(1, _LOOK_AHEAD + 1):

@@ -1,78 +1,48 @@
 """A whole table as one JSON object, in the orientations of pandas' `to_json`."""
 
-import json
 import logging
 import re
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from connectors.files.header import Header, numbered_columns, wanted_names
-from connectors.files.lines import Lines
 from connectors.files.rows import Rows
 from connectors.files.source import Source
-from connectors.messages.event import BadEvent, Fields, InputError
+from connectors.messages.event import BadEvent, Fields
 from connectors.messages.records import fold, named
 
 log = logging.getLogger(__name__)
 
-MAX_FRAME_BYTES = 128 << 20  # it is held whole, and takes several times as much
-MAX_CONTAINERS = 4_000_000
-
-_BLANK_LINES = 10  # around it
 _OPENS = re.compile(r'\s*\{\s*(?:"(?:[^"\\]|\\.)*"\s*:\s*[\[{]|"name":[^,]*,"index":\[)')
 
 
-class _Frame(NamedTuple):
+class Frame(NamedTuple):
     columns: list[Any]
     rows: Iterable[Any]  # each a list, or a map by column
     labels: Iterable[Any] = ()
     key: str | None = None  # a column, where the index is one
 
 
-def read_frame(source: Source, lines: Lines, fields: Fields) -> Rows | None:
-    """`None`, with the lines as they were, unless the file is one such object and no message."""
-    starts = ("".join(lines.peek(count)) for count in range(1, _BLANK_LINES))
-    start = next((text for text in starts if text.strip() not in ("", "{")), "")
-    if not _OPENS.match(start):
+def frame_in(whole: dict[str, Any], text: str, fields: Fields, name: str) -> Frame | None:
+    """`None` for a message. `text` is the object as it was written."""
+    if not _OPENS.match(text):
         return None
-    indented = "\n" in start.strip()
-    pieces, size, containers = [], 0, 0
-    for piece in lines:
-        pieces.append(piece)
-        size, containers = size + len(piece), containers + piece.count("[") + piece.count("{")
-        if size > MAX_FRAME_BYTES or containers > MAX_CONTAINERS:
-            raise InputError(
-                f"{lines.name}: one JSON object has over {MAX_FRAME_BYTES >> 20} MiB, or "
-                f"{MAX_CONTAINERS:,} lists and maps; save it as Parquet, or with orient='records'"
-            )
-        if piece[0] == "}" if indented else piece[-1] == "\n" and not piece.isspace():
-            break
-    try:  # encoding refuses the bytes that fit no character
-        frame = _frame(json.loads("".join(pieces).encode()), fields, lines.name)
-    except (ValueError, RecursionError):
-        frame = None
-    if frame is None or "".join(lines.peek(_BLANK_LINES)).strip():
-        lines.put_back(pieces)
-        return None
-    return _rows(frame, source, fields)
-
-
-def _frame(whole: dict[str, Any], fields: Fields, name: str) -> _Frame | None:
     data, schema, labels = whole.get("data"), whole.get("schema"), whole.get("index", [])
     if isinstance(data, list) and isinstance(labels, list):
         if whole.keys() <= {"columns", "index", "data"} and isinstance(whole.get("columns"), list):
-            return _Frame(whole["columns"], data, labels)
+            return Frame(whole["columns"], data, labels)
         if whole.keys() == {"name", "index", "data"}:  # a Series
-            return _Frame([whole["name"] or "vector"], ([cell] for cell in data), labels)
+            return Frame([whole["name"] or "vector"], ([cell] for cell in data), labels)
         if whole.keys() == {"schema", "data"} and isinstance(schema, dict):
             return _with_schema(schema, data)
     parts, wanted = list(whole.values()), wanted_names(fields)
     outer = bool(wanted & set(map(fold, whole)))
     if all(isinstance(part, list) for part in parts) and len(set(map(len, parts))) == 1:
         if not outer:
-            return _Frame(["vector"], ([part] for part in parts), whole) if parts[1:] else None
+            are_vectors = parts[1:] and not any(isinstance(c, dict) for p in parts for c in p[:1])
+            return Frame(["vector"], ([part] for part in parts), whole) if are_vectors else None
         is_message = len(parts) == 1 and not any(isinstance(cell, list) for cell in parts[0])
-        return None if is_message else _Frame(list(whole), map(list, zip(*parts, strict=True)))
+        return None if is_message else Frame(list(whole), map(list, zip(*parts, strict=True)))
     if not all(isinstance(part, dict) and part.keys() == parts[0].keys() for part in parts):
         return None
     inner = list(parts[0])
@@ -80,13 +50,13 @@ def _frame(whole: dict[str, Any], fields: Fields, name: str) -> _Frame | None:
     if any(path[1:] and path[0] in whole and path[1] in parts[0] for path in paths):
         return None  # one message, with nested fields
     if not outer and wanted & set(map(fold, inner)):
-        return _Frame(inner, parts, whole)
+        return Frame(inner, parts, whole)
     if not outer and numbered_columns(inner) and numbered_columns(list(whole)):
         log.warning("%s: taking the outer keys as columns; orient='split' would tell", name)
-    return _Frame(list(whole), ([part[label] for part in parts] for label in inner), inner)
+    return Frame(list(whole), ([part[label] for part in parts] for label in inner), inner)
 
 
-def _with_schema(schema: dict[str, Any], data: list[Any]) -> _Frame | None:
+def _with_schema(schema: dict[str, Any], data: list[Any]) -> Frame | None:
     try:
         columns = [str(field["name"]) for field in schema["fields"]]
         keys = [field for field in schema["fields"] if [field["name"]] == schema.get("primaryKey")]
@@ -94,12 +64,12 @@ def _with_schema(schema: dict[str, Any], data: list[Any]) -> _Frame | None:
     except (KeyError, TypeError):
         return None
     if index != "index" or not all(isinstance(row, dict) for row in data):
-        return _Frame(columns, data, key=index)
+        return Frame(columns, data, key=index)
     columns.remove("index")
-    return _Frame(columns, data, [row.pop("index", None) for row in data])
+    return Frame(columns, data, [row.pop("index", None) for row in data])
 
 
-def _rows(frame: _Frame, source: Source, fields: Fields) -> Rows:
+def frame_rows(frame: Frame, source: Source, fields: Fields) -> Rows:
     columns, labels = list(map(str, frame.columns)), list(frame.labels)
     plain = all(str(label) == str(number) for number, label in enumerate(labels))
     index = "level_0" if "index" in columns else "index"  # as `reset_index` names it

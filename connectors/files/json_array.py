@@ -3,11 +3,14 @@
 import json
 import re
 from collections.abc import Iterator
+from itertools import chain, islice, starmap
 from typing import Any
 
 from connectors.files.json_lines import number_items
 from connectors.files.lines import Lines
+from connectors.files.pages import Page, read_pages, rows_in
 from connectors.files.rows import Rows
+from connectors.messages import exact
 from connectors.messages.event import MAX_MESSAGE_BYTES, Fields, InputError
 from connectors.messages.values import quote
 
@@ -17,10 +20,21 @@ _JSON = json.JSONDecoder(parse_float=len, parse_int=len)  # only finds the ends 
 
 
 def read_json_array(lines: Lines, fields: Fields) -> Rows:
-    items = enumerate(_values(lines))
-    return number_items(
-        ((f"{lines.name}:{n} (item {at})", text) for at, (n, text) in items), fields
-    )
+    values = enumerate(_values(lines))
+    items = ((f"{lines.name}:{line} (item {at})", text) for at, (line, text) in values)
+    first = list(islice(items, 1))
+    if first and rows_in(_page(*first[0]).content, fields, alone=False):
+        first += islice(items, 1)
+        if rows := read_pages(lines.name, starmap(_page, chain(first, items)), fields):
+            return rows
+    return number_items(chain(first, items), fields)
+
+
+def _page(place: str, text: bytes) -> Page:
+    try:
+        return Page(place, exact.loads(text))
+    except ValueError:
+        return Page(place, None)
 
 
 def _values(lines: Lines) -> Iterator[tuple[int, bytes]]:

@@ -44,14 +44,19 @@ def _has_id(record: Record) -> bool:
     return bool(record.op or find("id", record.values))
 
 
-def number_items(texts: Iterator[tuple[str, bytes]], fields: Fields) -> Rows:
-    """Items are numbered if the first has no id, so that row numbers never mix with real ids."""
+def number_items(items: Iterator[tuple[str, object]], fields: Fields) -> Rows:
+    """Items are numbered if the first has no id, so that row numbers never mix with real ids.
+
+    An item is JSON as bytes, or what that has been parsed to, or why it could not be.
+    """
     is_numbered = None
-    for index, (place, text) in enumerate(texts):
-        row: Message | Record | BadEvent = to_message(text)
-        if isinstance(row, Message) and row.value is text:
+    for index, (place, item) in enumerate(items):
+        row: Any = to_message(item) if isinstance(item, bytes) else item
+        if not isinstance(row, Message | BadEvent) or (
+            isinstance(row, Message) and row.value is item
+        ):
             try:
-                item = parse(text)
+                item = parse(item) if isinstance(item, bytes) else item
                 row = _record(item, fields)
                 has_id = bool(fields.id) or _has_id(row)
                 is_numbered = not has_id if is_numbered is None else is_numbered
@@ -81,11 +86,15 @@ def to_message(text: bytes) -> Message | BadEvent:
             dump = parse(text)
         except BadEvent as error:
             return error
-        if isinstance(dump, dict) and dump.keys() >= _KCAT_FIELDS:
+        if is_dump(dump):
             ts = dump.get("ts")
             seconds = ts / 1000 if isinstance(ts, int | float) and ts >= 0 else None
             return Message(_bytes(dump["payload"]), _bytes(dump.get("key")), seconds)
     return Message(text)
+
+
+def is_dump(message: object) -> bool:
+    return isinstance(message, dict) and message.keys() >= _KCAT_FIELDS
 
 
 def _bytes(part: Any) -> bytes | None:

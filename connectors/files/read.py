@@ -20,6 +20,7 @@ from connectors.files.source import Source
 from connectors.messages.decode import Decoder, is_own_form
 from connectors.messages.envelopes import MSGPACK_MAP, Record, parse, unwrap
 from connectors.messages.event import ID_ONLY, BadEvent, Event, Fields, InputError, Placed
+from connectors.messages.paths import deeper_paths
 from connectors.messages.records import find, layout_for, named, op_of, to_event
 from connectors.text import DEFAULT_MODEL, Embedder
 from connectors.text.items import ItemEmbedder
@@ -121,7 +122,7 @@ class _Names:
 
     def __init__(self, fields: Fields) -> None:
         self._fields, self._unseen = fields, named(fields)
-        self._example: list[str] | None = None
+        self._example: dict[str, object] | None = None
 
     def look_for(self, rows: Rows) -> Rows:
         """The first rows, until each named field has been seen."""
@@ -134,7 +135,7 @@ class _Names:
                     own = row.value[0] in MSGPACK_MAP and is_own_form(message) and not fields.text
                     row = row if own else unwrap(message, row.key)
                 if isinstance(row, Record) and op_of(row, layout_for(row, fields)) not in ID_ONLY:
-                    self._example = self._example or list(row.values)
+                    self._example = self._example or dict(row.values)
                     self._unseen = {
                         field: option
                         for field, option in self._unseen.items()
@@ -147,5 +148,6 @@ class _Names:
             field, option = self._unseen.popitem()
             raise InputError(
                 f"{name}: no message has a field {field!r} for {option}; "
-                f"the first has: {list_names(self._example)}"
+                f"the first has: {list_names(list(self._example))}"
+                + deeper_paths(option, field, self._example)
             )

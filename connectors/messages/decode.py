@@ -200,7 +200,10 @@ def _in_data(name: str) -> bool:
 
 
 def is_own_form(message: object) -> bool:
-    return isinstance(message, dict) and "id" in message and message.keys() <= _OWN_FIELDS.keys()
+    if not isinstance(message, dict) or "id" not in message:
+        return False
+    nested = (isinstance(message.get(name), dict | list) for name in ("id", "pool", "ts", "score"))
+    return message.keys() <= _OWN_FIELDS.keys() and not any(nested)
 
 
 def encode(event: Event, dated: bool = False) -> bytes:

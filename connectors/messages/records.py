@@ -1,17 +1,18 @@
 """Turns a record into an event: which field means what, and what is left over as data."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from dataclasses import dataclass
 from decimal import Decimal
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 from connectors.messages import exact
 from connectors.messages.debezium import from_extended_json, is_placeholder
 from connectors.messages.envelopes import Defaulted, Record
-from connectors.messages.event import DEFAULT_POOL, ID_ONLY, BadEvent, Event, Fields, Op
+from connectors.messages.event import DEFAULT_POOL, ID_ONLY, BadEvent, Cause, Event, Fields, Op
 from connectors.messages.keys import open_key
+from connectors.messages.paths import better_paths, deeper_paths, vector_paths
 from connectors.messages.times import in_range, to_seconds
 from connectors.messages.values import pack_data, quote, to_name, to_number, to_op
 from connectors.messages.vectors import to_vector
@@ -180,8 +181,34 @@ def op_of(record: Record, layout: Layout) -> Op:
 
 
 def to_event(record: Record, fields: Fields) -> Event:
-    values = record.values
     layout = layout_for(record, fields)
+    try:
+        return _event(record, layout, fields)
+    except BadEvent as error:
+        raise BadEvent(error.cause, f"{error}{_advice(error, record, layout, fields)}") from None
+
+
+def _advice(error: BadEvent, record: Record, layout: Layout, fields: Fields) -> str:
+    """The path that would work, if the field at fault holds a map or a list."""
+    readers: dict[Cause, tuple[str | None, Callable[[Any], object]]] = {
+        "id": (layout.id, partial(to_name, cause="id")),
+        "pool": (layout.pool, partial(to_name, cause="pool")),
+        "time": (layout.time, partial(to_seconds, fields=fields)),
+        "score": (layout.score, partial(to_number, cause="score", name="score")),
+    }
+    name, read = readers.get(error.cause, (None, to_vector))
+    if name:
+        return better_paths(f"--{error.cause}-field", name, record.values[name], read)
+    if error.cause != "vector" or len(layout.vector) > 1 or fields.text:
+        return ""
+    if name := layout.vector[0]:
+        return vector_paths(name, record.values[name], read)
+    wanted = fields.vector or ("vector", "embedding")
+    return "".join(deeper_paths("--vector-field", name, record.values) for name in wanted)
+
+
+def _event(record: Record, layout: Layout, fields: Fields) -> Event:
+    values = record.values
     op = op_of(record, layout)
     id_, pool, time, score = (
         values[name] if name else None
@@ -242,7 +269,8 @@ def group_in(values: object, field: str) -> str | None:
         return str(value).lower() if isinstance(value, bool) else to_name(value, "data")
     except BadEvent:
         text = f"{field} is {quote(value)}; a group is a short text or an integer"
-        raise BadEvent("data", text) from None
+        advice = better_paths("--cap-field", field, value, partial(to_name, cause="data"))
+        raise BadEvent("data", text + advice) from None
 
 
 def _only_key_is_logged(record: Record, layout: Layout, fields: Fields) -> bool:

@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
-from connectors.files import containers, frames, read_events, source
+from connectors.files import containers, documents, read_events, source
 from connectors.files.compression import zstd
 from connectors.messages.event import Fields, InputError
 from tests.connectors.files.writers import arrow, avro, npz, parquet, tarred, workbook, zipped
@@ -150,7 +150,7 @@ def test_what_expands_enormously_is_refused_before_its_first_row(tmp_path, monke
 
 def test_other_limits(read, monkeypatch):
     monkeypatch.setattr(containers, "MAX_MEMBERS", 1)
-    monkeypatch.setattr(frames, "MAX_FRAME_BYTES", 10)
+    monkeypatch.setattr(documents, "MAX_OBJECT_BYTES", 10)
     for content in (TAR, zipped({"a": CSV, "b": CSV})):
         with pytest.raises(InputError, match="holds over 1 files"):
             read(content)

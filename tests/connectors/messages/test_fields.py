@@ -1,6 +1,7 @@
 """Paths, ids of several fields, keys, units of time, and data that comes back as it was sent."""
 
 import json
+import shlex
 from decimal import Decimal
 from uuid import UUID
 
@@ -215,3 +216,28 @@ def test_msgpack_has_a_long_number_as_text_and_json_a_whole_timestamp():
     note = notification.Notification("p", 1, 0, "layer", [Member("1", packed)], [], [], 0, 0, 0, 1)
     assert msgpack.unpackb(notification.encode(note, "msgpack"))["items"][0]["data"] == str(2**70)
     assert notification.to_json(msgpack.Timestamp(0, 5)) == b'"1970-01-01T00:00:00.000000005Z"'
+
+
+@pytest.mark.parametrize("pack", [dump, msgpack.packb], ids=["json", "msgpack"])
+@pytest.mark.parametrize(
+    ("fault", "role", "path"),
+    [
+        ({"id": {"$oid": "a"}}, "id", "id.$oid"),
+        ({"pool": [{"name": "p"}]}, "pool", "pool.0.name"),
+        ({"ts": {"zone": "here", "utc": "2026-01-05"}}, "time", "ts.utc"),
+        ({"rank": '{"by": "me", "value": 2}'}, "score", "rank.value"),
+        ({"at": {"model": "m", "values": [1, 2]}}, "vector", "at.values"),
+        ({"at": {"lat": 1, "lon": 2.5}}, "vector", "at.lat,at.lon"),
+        ({"at": [{"embedding": [1, 2]}]}, "vector", "at.0.embedding"),
+        ({"by": {"name": "p"}}, "cap", "by.name"),
+    ],
+)
+def test_a_field_with_a_map_or_a_list_names_the_path_that_works(pack, fault, role, path):
+    def read(name):
+        fields = Fields(**{role: tuple(name.split(",")) if role == "vector" else name})
+        return Decoder(fields).decode(pack({"id": 1, "vector": [1]} | fault))
+
+    with pytest.raises(BadEvent) as caught:
+        read(next(iter(fault)))
+    assert str(caught.value).endswith(f"; try --{role}-field {shlex.quote(path)}")
+    assert read(path).op == "add"
