@@ -7,7 +7,7 @@ from collections.abc import Generator, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache
-from itertools import chain
+from itertools import chain, islice
 
 from connectors.files.containers import sources_in
 from connectors.files.date_order import settled
@@ -15,6 +15,7 @@ from connectors.files.embed import embed_rows
 from connectors.files.formats import read_rows
 from connectors.files.numbering import Numbering
 from connectors.files.order import oldest_first
+from connectors.files.repeats import Repeats
 from connectors.files.rows import Message, Rows, list_names, opened
 from connectors.files.source import Source
 from connectors.messages.decode import Decoder, is_own_form
@@ -47,12 +48,17 @@ def read_events(
     if fields.text and fields.vector:
         raise InputError(f"{name}: pass either --text-field or --vector-field, not both")
     embedder = cache(lambda: ItemEmbedder(Embedder(model or DEFAULT_MODEL), fields))
-    names, numbering = _Names(fields), Numbering()
+    names = _Names(fields)
+    numbering = Numbering()
+    repeats = Repeats(fields)
     try:
         for path in set(paths) - {"-"}:
             os.stat(path)  # a mistyped name stops the command before any event is sent
         for source in chain.from_iterable(map(sources_in, paths)):
             name, rows = source.name, read_rows(source, fields, encoding, sheet)
+            head = list(islice(rows, 1))
+            is_table = not any(isinstance(row, Message) for _, row in head)
+            rows = chain(head, rows)
             if source.partition:
                 rows = _with_partition(rows, source)
             rows = chain(names.look_for(rows), rows)
@@ -64,7 +70,7 @@ def read_events(
 
                 events = with_progress(events, source)
             try:
-                yield from oldest_first(events, name)
+                yield from oldest_first(repeats.follow(events, name, is_table), name)
             finally:
                 events.close()  # takes the bar down before an error is shown
     except OSError as error:
@@ -74,6 +80,7 @@ def read_events(
     except UnicodeError as error:
         raise InputError(f"{name}: {error}; name the file's code page with --encoding") from None
     names.check(first)
+    repeats.finish()
 
 
 def _with_partition(rows: Rows, source: Source) -> Rows:

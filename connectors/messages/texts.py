@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 from connectors.messages.debezium import is_placeholder
 from connectors.messages.envelopes import Defaulted, Record
 from connectors.messages.event import ID_ONLY, MAX_DATA_BYTES, MAX_NESTING, BadEvent, Fields
+from connectors.messages.paths import better_paths, deeper_paths
 from connectors.messages.records import Layout, data_of, layout_for, op_of
 from connectors.messages.values import pack_data, quote
 
@@ -34,10 +35,16 @@ def take_text(record: Record, fields: Fields) -> Text | None:
     if text is None and op == "update":
         return None
     if text is None:
-        raise BadEvent("vector", f"no {fields.text} to embed")
+        advice = deeper_paths("--text-field", fields.text or "", record.values)
+        raise BadEvent("vector", f"no {fields.text} to embed{advice}")
     if not isinstance(text, str) or not text.strip():
-        raise BadEvent("vector", f"{fields.text} is {quote(text)}; expected text to embed")
+        advice = better_paths("--text-field", layout.text or "", text, _as_text)
+        raise BadEvent("vector", f"{fields.text} is {quote(text)}; expected text to embed{advice}")
     return Text(text, cut)
+
+
+def _as_text(value: object) -> str | None:
+    return value if isinstance(value, str) and value.strip() else None
 
 
 def _make_room(record: Record, layout: Layout) -> bool:

@@ -23,11 +23,12 @@ _PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
 _DIGITS = re.compile(r"(\d{8})(?:(\d{4}(?:\d\d)?))?", re.ASCII)
 _COMPACT = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(\d{6})?")
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
+_NO_OPTIONS = Fields()
 # What stands for no time: pandas' text, numpy's number, and Go's empty time in nanoseconds.
 _EMPTY = ("", "NaT", -(2**63), -6_795_364_578_871_345_152)
 
 
-def to_seconds(value: object, fields: Fields) -> float | None:
+def to_seconds(value: object, fields: Fields = _NO_OPTIONS) -> float | None:
     """`None` for what a language writes in place of no time, which is mostly the year 1."""
     value = value.strip() if isinstance(value, str) else value
     if type(value) in (str, int) and value in _EMPTY:

@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from connectors.messages.event import BadEvent, Fields
+from connectors.messages.event import BadEvent
 from stream.commands.shared.connection import (
     connection_options,
     exit_on_outage,
@@ -56,7 +56,7 @@ def _time(context: click.Context, parameter: click.Parameter, text: str | None) 
     from connectors.messages.times import to_seconds
 
     try:
-        return None if text is None else max(0.0, to_seconds(text, Fields()) or 0.0)
+        return None if text is None else max(0.0, to_seconds(text) or 0.0)
     except BadEvent as error:
         raise click.BadParameter(str(error)) from None
 

@@ -50,6 +50,8 @@ def select(file: tuple[str, ...], method: str, pin: tuple[str, ...], **values: A
     Example:
       ict select cities.csv --k 12 --metric haversine --vector-field latitude,longitude
     """
+    from stream.commands.shared.hindsight import with_judged_times
+    from stream.core.hindsight import TrustingClock
     from stream.core.pipeline import Pipeline
     from stream.core.replay import replay
 
@@ -60,6 +62,9 @@ def select(file: tuple[str, ...], method: str, pin: tuple[str, ...], **values: A
     prepare_engine()
     pipeline = Pipeline(chosen, notice=notice)
     log = _pinning(events_of(file, values, refuse), pin)
+    if chosen.seconds:
+        log = with_judged_times(log, chosen.seconds)
+        pipeline.clock = TrustingClock(chosen.seconds)
     refreshes = replay(pipeline, log, 100_000, refuse)
     lasts = {note.pool: note for notes in refreshes for note in notes}
     if unknown := [id for id in pin if not pipeline.shards[0].items.versions(id)]:

@@ -14,6 +14,7 @@ from stream.core.batch import Batch
 from stream.core.merger import Merger
 from stream.core.shard import Shard
 from stream.core.shard.clock import doubt, sightings
+from stream.core.shard.losses import late_notice
 from stream.core.shard.strays import MessageRef, Stray
 
 _UNSENT = 16_384  # events, after which summaries go to the merger; until then nothing is freed
@@ -92,6 +93,8 @@ class Pipeline:
                 self.notice(notices.pop(0))
         if final and self._unused and (unused := self._unused.see([], final=True)):
             self.notice(unused)
+        if final and (late := late_notice([shard.late for shard in self.shards])):
+            self.notice(late)
         if final:  # then also those that their shard had too few other items to tell
             dimensions = {name: one.dimension for name, one in self.merger.pools.items()}
             self._strays += [one for shard in self.shards for one in shard.strays.found(dimensions)]

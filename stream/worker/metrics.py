@@ -6,7 +6,7 @@ from prometheus_client import Counter, Gauge, Histogram
 
 from connectors.messages.event import Cause
 
-_OUTCOMES = "added replaced removed unknown outdated expired forwarded refused pinned unpinned"
+_OUTCOMES = "added replaced removed unknown outdated expired late forwarded refused pinned unpinned"
 _SECONDS = (0.001, 0.005, 0.02, 0.05, 0.1, 0.25, 1, 5, 30)
 
 EVENTS = Counter("ict_events", "Events, by what became of them", ["outcome"])

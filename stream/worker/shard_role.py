@@ -13,6 +13,7 @@ from connectors.kafka import Incoming, Partition
 from connectors.messages.decode import Decoder, Delete
 from connectors.messages.event import BadEvent, Event
 from connectors.messages.framing import SchemaId
+from connectors.messages.ids import digits_notice
 from connectors.messages.times import unit_notice
 from connectors.messages.vectors import width_notice
 from connectors.partitioning import partitions_of
@@ -21,6 +22,7 @@ from stream.core import summary
 from stream.core.batch import Batch
 from stream.core.shard import Shard
 from stream.core.shard.clock import doubt, sightings
+from stream.core.shard.losses import late_notice
 from stream.state import codec
 from stream.state.worker import MessageRecord
 from stream.worker import metrics
@@ -175,6 +177,11 @@ class ShardRole(Role):
             output[partition] = [(None, raw, []) for raw in summary.encode(own)]
 
     def _report(self) -> None:
+        adds = sum(self._core.outcomes.get(outcome, 0) for outcome in ("added", "replaced"))
+        if text := self._core.moves.notice(adds, self._settings.fields):
+            log.warning("items move between pools", error=text)
+        if text := late_notice([self._core.late]):
+            log.warning("late items", error=text)
         for outcome, count in self._core.outcomes.items():
             metrics.EVENTS.labels(outcome).inc(count)
         self._core.outcomes.clear()
@@ -188,6 +195,8 @@ class ShardRole(Role):
             log.warning("doubtful vectors", first=messages[0].place, error=text)
         if not fields.time_unit and (text := unit_notice(events)):
             log.warning("doubtful time unit", first=messages[0].place, error=text)
+        if text := digits_notice(events):
+            log.warning("doubtful ids", first=messages[0].place, error=text)
 
     def _retime(self, verdicts: list[Verdict]) -> None:
         if doubts := self._core.retime(verdicts):

@@ -27,6 +27,7 @@ from ict.engine import (
 )
 from stream.core.batch import Batch
 from stream.core.shard.clock import ShardClock
+from stream.core.shard.losses import Late, Moves
 from stream.core.shard.pins import Pins
 from stream.core.shard.recent_removes import RecentRemoves
 from stream.core.shard.reporter import Reporter
@@ -77,6 +78,8 @@ class Shard:
         self.strays = Strays(self.items, options, self.journal, stored)
         self._reporter = Reporter(self.pools, options, number, self.journal)
         self._segments = Segments(self.items, options.cap_field, self.journal) if stored else None
+        self.moves = Moves(self.items)
+        self.late = Late(self.items, options.seconds)
         self.notices: list[str] = []
         self.outcomes = defaultdict[str, int](int)
 
@@ -125,6 +128,8 @@ class Shard:
         steps = self.pools.settle()
         if expired := len(slots_in(steps, EXPIRE)):
             self.outcomes["expired"] += expired
+        if late := self.late.see(steps, now):
+            self.outcomes["late"] += late
         if self._segments:
             self._segments.save(steps)
         self.recent_removes.save()
@@ -209,6 +214,7 @@ class Shard:
             raise BadEvent("limit", text)
         if versions:
             items.data[slot] = keep_unchanged(batch.data[row], items.data[versions[0]])
+            self.moves.see(versions[0], slot)
             self.strays.displace(slot)
         self.outcomes["replaced" if versions else "added"] += 1
         items.put(slot, bool(self._pins.last) and self._pins.take_item(batch.ids[row]))

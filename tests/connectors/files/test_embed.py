@@ -91,3 +91,20 @@ def test_a_mistyped_column_is_reported_before_the_missing_extra(read, monkeypatc
         read(TABLE, text="headlines")
     with pytest.raises(InputError, match="needs the `text` extra"):
         read(TABLE, text="headline")
+
+
+@pytest.mark.parametrize("own", [{}, {"id": "feed"}])
+def test_a_feed_with_a_title_of_its_own_gives_its_rows(read, own):
+    feed = own | {"title": "News", "items": [{"title": text} for text in TEXTS]}
+    assert [data(event)["title"] for event in read(dump(feed), text="title")] == TEXTS
+
+
+def test_an_article_with_related_ones_stays_one_item(read, caplog):
+    article = {"id": "a", "title": "News", "related": [{"id": 1, "title": TEXTS[0]}]}
+    assert [event.id for event in read(dump(article), text="title")] == ["a"]
+    assert "one item, and not the rows under 'related'" in caplog.text
+
+
+def test_a_text_within_a_map_is_named_by_its_path(read):
+    (bad,) = read(dump({"id": 1, "title": {"rendered": TEXTS[0]}}), text="title")
+    assert str(bad).endswith("try --text-field title.rendered")
