@@ -3,5 +3,6 @@
 from ict.diversifier import Diversifier
 from ict.selector.answer import Selection
 from ict.static import select
+from ict.stories.stories import Story
 
-__all__ = ["Diversifier", "Selection", "select"]
+__all__ = ["Diversifier", "Selection", "Story", "select"]

@@ -19,6 +19,7 @@ class Told(NamedTuple):
     id: Id
     slot: int  # a row of the item table that is in no pool, and keeps the member's point
     until: float  # when it ceased to be a member; infinity while it is one
+    story: str | None = None  # that it showed
 
 
 class Cooldown:
@@ -35,18 +36,22 @@ class Cooldown:
         self.changed: list[int] = []  # the serial numbers that the last call touched
 
     def fresh(self, pool: int, answer: Answer, now: float) -> list[Id]:
-        """Takes the new set. Returns those of the added that are far from all that was told."""
+        """Takes the new set. Returns those of the added that are unlike all that was told."""
         items, index = self._items, self._items.shelf_of(pool).index
         slots = {one.id: index[one.id] for one in answer.members}
+        stories = {one.id: one.story.id for one in answer.members if one.story}
         self.changed = []
         self._bring_back(now)
         for id, serial in list(self._members.items()):
-            if id not in slots or not items.same_point(slots[id], self.told[serial].slot):
+            told = self.told[serial]
+            stays = id in slots and items.same_point(slots[id], told.slot)
+            if not stays or told.story != stories.get(id):
                 self._former[self._members.pop(id)] = None
                 self._set_until(serial, now)
         self._forget(now)
-        fresh = self._far(pool, [slots[id] for id in answer.added]) if answer.added else []
-        self._remember([slot for id, slot in slots.items() if id not in self._members])
+        added = self._of_untold_stories(answer) if stories and answer.added else answer.added
+        fresh = self._far(pool, [slots[id] for id in added]) if added else []
+        self._remember([slot for id, slot in slots.items() if id not in self._members], stories)
         return fresh
 
     def advance(self, now: float) -> None:
@@ -75,6 +80,17 @@ class Cooldown:
             self._items.discard([self.told.pop(oldest).slot])
             self.changed.append(oldest)
 
+    def _of_untold_stories(self, answer: Answer) -> list[Id]:
+        """The added members, but for those that only give a story another headline."""
+        told = {one.story for one in self.told.values()}
+        return [
+            one.id
+            for one in answer.members
+            if one.id in answer.added
+            and one.story
+            and told.isdisjoint([one.story.id, *one.story.merged])
+        ]
+
     def _far(self, pool: int, new: list[int]) -> list[Id]:
         items, space = self._items, self._items.space(pool)
         # A pool may have changed its dimension.
@@ -82,7 +98,7 @@ class Cooldown:
         old, floor = np.array(told, np.int64), self._options.floor
         return [items.ids[slot] for slot in new if (distances(space, slot, old) >= floor).all()]
 
-    def _remember(self, members: list[int]) -> None:
+    def _remember(self, members: list[int], stories: dict[Id, str]) -> None:
         if not members:
             return
         items, slots = self._items, np.array(members)
@@ -90,6 +106,6 @@ class Cooldown:
         copies = items.stage(Rows(ids, items.vectors(slots), NO_POOL))
         for id, slot in zip(ids, copies.tolist(), strict=True):
             self._members[id] = self._next
-            self.told[self._next] = Told(id, slot, math.inf)
+            self.told[self._next] = Told(id, slot, math.inf, stories.get(id))
             self.changed.append(self._next)
             self._next += 1

@@ -25,6 +25,7 @@ from ict.space.inputs import as_ids, as_numbers, as_points
 from ict.space.metrics import Custom, Distance, resolve
 from ict.space.undo import undone_on_error
 from ict.space.warning import warn
+from ict.stories.stories import Stories, Story
 from ict.tree.invariants import check
 from ict.window import Clock
 
@@ -43,7 +44,8 @@ class Diversifier:
         metric: `euclidean`, `cosine`, `haversine` (latitude and longitude in degrees; kilometres),
             `manhattan`, `jaccard` (zeros and ones), or a function of two vectors that is a metric.
         strategy: `stable` keeps the members far apart, and changes them only when it must.
-            `popular` shows the k largest clusters. `basic`, `greedy` and `inherit` are the paper's.
+            `popular` shows the k largest clusters, and `stories` the k hottest lasting ones.
+            `basic`, `greedy` and `inherit` are the paper's.
         base: The ratio between the tree's layers, above 1.
         budget: About how many nodes the tree keeps: `"auto"` is `max(256, 8k)`, and `None` is the
             paper's full tree, in which the cost of an event grows with the pool.
@@ -56,6 +58,9 @@ class Diversifier:
         cooldown: A duration. `Selection.fresh` leaves out the new members that are nearer than
             `min_distance` to any item that was a member within it.
         cap: The most members from one group: a number, or a number for each named group.
+        story_distance: Under `stories`, how near to a story's centre an item must be to join it.
+            It is 0.6 under cosine; other metrics need it.
+        half_life: Under `stories`, the duration after which an item gives half its heat.
     """
 
     def __init__(
@@ -73,16 +78,19 @@ class Diversifier:
         min_distance: float | None = None,
         cooldown: str | timedelta | None = None,
         cap: Cap | None = None,
+        story_distance: float | None = None,
+        half_life: str | timedelta | None = None,
     ) -> None:
         self._options = options = Options(
             k, resolve(metric), strategy, base, budget, seed, tolerance, relevance, window,
-            min_distance, cooldown, cap,
+            min_distance, cooldown, cap, story_distance, half_life,
         )  # fmt: skip
         self._guard = Guard()
         self._pools = Pools(options)
         self._items = self._pools.items
         self._open(1)
         self._selector = Selector(self._pools.forest)
+        self._stories = Stories(self._items, options) if options.traits.clustered else None
         self._answer = NO_ANSWER
         self._current = False  # nothing has happened since that answer
         self._clock = Clock(options.clock_span) if options.clock_span else None
@@ -129,8 +137,8 @@ class Diversifier:
         """Adds items, replacing known ids. Each costs one scan of the nodes.
 
         `scores` count with `relevance` and default to 0. `times` are dates or seconds since 1970,
-        and a cooldown or a window that is a duration needs them. `groups` count with `cap`. A bad
-        batch raises `ValueError` and changes nothing.
+        and a cooldown, a half-life or a window that is a duration needs them. `groups` count with
+        `cap`. A bad batch raises `ValueError` and changes nothing.
         """
         ids = as_ids(ids)
         dimension = self._items.shelf_of(_POOL).dimension if len(self._items) else None
@@ -142,9 +150,11 @@ class Diversifier:
             worth = as_numbers("score", scores, len(ids))
         if self._options.seconds and times is None:
             raise ValueError("a window that is a duration needs the items' times")
-        if self._cooldown and times is None:
-            raise ValueError("a cooldown needs the items' times")
-        stamps = None if times is None else as_numbers("time", times, len(ids), self._zones)
+        if self._clock and times is None:
+            raise ValueError(f"a {self._options.clock_option} needs the items' times")
+        stamps: Floats | float | None = 0.0 if self._stories else None
+        if times is not None:
+            stamps = as_numbers("time", times, len(ids), self._zones)
         names = None
         if self._unused:
             names = group_names([None] * len(ids) if groups is None else groups, len(ids))
@@ -182,7 +192,7 @@ class Diversifier:
 
     @guarded
     def advance(self, time: float | datetime) -> None:
-        """Moves event time on with no new item, for a cooldown or a window that is a duration."""
+        """Moves event time on with no new item, for the options that go by time."""
         now = float(as_numbers("time", [time], 1, self._zones)[0])
         if self._clock:
             self._change("advance", self._advance, self._clock, now)
@@ -196,7 +206,16 @@ class Diversifier:
         selection = self._change("select", self._select)
         if self._answer.conflict not in (None, known):
             warn(str(self._answer.conflict))
+        if self._stories and (doubt := self._stories.doubt(_POOL)):
+            warn(doubt)
         return selection
+
+    @guarded
+    def stories(self) -> list[Story]:
+        """Under the strategy `stories`: all live stories, hottest first."""
+        if not self._stories:
+            raise ValueError(f"stories() needs the strategy stories, not {self._options.strategy}")
+        return self._stories.listing(_POOL, self._now)
 
     def _change(self, name: str, change: Callable[..., _Result], *arguments: object) -> _Result:
         if isinstance(metric := self._options.metric, Custom):
@@ -228,6 +247,8 @@ class Diversifier:
         if not len(items):  # an empty pool may start again in any dimension
             self._selector.forget(_POOL)
             self._pools.fell(_POOL)
+            if self._stories:
+                self._stories.forget(_POOL)
             items.close(_POOL)
             self._open(rows.points.shape[1])
         for slot in items.stage(rows).tolist():
@@ -258,13 +279,16 @@ class Diversifier:
 
     def _settle(self) -> None:
         steps = self._pools.settle(self._now)
+        if self._stories:
+            self._stories.update(steps, {_POOL: self._pools.share(_POOL)})
         self._items.release(steps)
         self._current = self._current and not len(steps)
 
     def _select(self) -> Selection:
         tree = self._pools.forest.tree(_POOL)
         offers = self._pools.offers(tree)
-        request = Request(_POOL, offers, tree.size, tree.reach, self._answer)
+        stories = self._stories.of(_POOL) if self._stories else None
+        request = Request(_POOL, offers, tree.size, tree.reach, self._answer, stories, self._now)
         (self._answer,) = self._selector.select([request])
         self._current = not tree.waiting
         fresh = []
@@ -275,7 +299,7 @@ class Diversifier:
 
     def _selection(self, answer: Answer, fresh: list[Id]) -> Selection:
         members, figures = answer.members, answer.figures
-        counted = figures.radius is not None
+        counted = figures.radius is not None or self._stories
         return Selection(
             ids=[one.id for one in members],
             diversity=figures.diversity,
@@ -286,6 +310,7 @@ class Diversifier:
             similar=[one.similar or 0 for one in members] if counted else None,
             radius=figures.radius,
             fresh=fresh if self._cooldown else None,
+            stories=[one.story.id for one in members if one.story] if self._stories else None,
         )
 
 

@@ -15,14 +15,17 @@ from ict.selector.selector import Selector
 from ict.space.arrays import NO_SLOTS, Flags, Floats, Ints, Vectors, grown
 from ict.space.compiler import prepare
 from ict.space.metrics import METRICS, Metric, resolve
+from ict.stories.clusters import Clusters
+from ict.stories.stories import NO_STORY, Stories
 from ict.strategies import STRATEGIES
+from ict.strategies.interface import Standing
 from ict.tree.forest import Forest
 from ict.window import FOLLOWERS, Clock, Sighting, Verdict, great_leap
 
 __all__ = [
-    "ENTER", "EXPIRE", "FOLLOWERS", "KINDS", "LEAVE", "METRICS", "NO_ANSWER", "NO_POOL",
-    "NO_SLOTS", "RENEW", "STRATEGIES", "Answer", "Clock", "Cooldown", "Flags", "Floats", "Forest",
-    "Ints", "Items", "Member", "Metric", "Options", "Pools", "Request", "Rows", "Selector",
-    "Sighting", "Told", "UnusedCaps", "Vectors", "Verdict", "farthest_first", "great_leap", "grown",
-    "prepare", "resolve", "slots_in",
+    "ENTER", "EXPIRE", "FOLLOWERS", "KINDS", "LEAVE", "METRICS", "NO_ANSWER", "NO_POOL", "NO_SLOTS",
+    "NO_STORY", "RENEW", "STRATEGIES", "Answer", "Clock", "Clusters", "Cooldown", "Flags", "Floats",
+    "Forest", "Ints", "Items", "Member", "Metric", "Options", "Pools", "Request", "Rows",
+    "Selector", "Sighting", "Standing", "Stories", "Told", "UnusedCaps", "Vectors", "Verdict",
+    "farthest_first", "great_leap", "grown", "prepare", "resolve", "slots_in",
 ]  # fmt: skip

@@ -15,6 +15,7 @@ from ict.strategies import STRATEGIES
 from ict.strategies.interface import Strategy
 
 Cap = int | Mapping[Any, int]
+_STORY_DISTANCE = 0.6  # under cosine
 _SECONDS = {"ms": 0.001, "s": 1, "m": 60, "h": 3600, "d": 86400, "w": 604800}
 
 
@@ -38,6 +39,8 @@ class Options:
     min_distance: float | None = None
     cooldown: str | timedelta | None = None
     cap: Cap | None = None
+    story_distance: float | None = None
+    half_life: str | timedelta | None = None
     # Only the commands set the rest.
     dimension: int | None = None  # of the vectors
     cap_field: str | None = None
@@ -70,10 +73,30 @@ class Options:
             raise ValueError("cooldown needs a minimum distance, which tells a repeat from news")
         if self.caps or least:
             self.allow_rules("cap" if self.caps else "min_distance")
+        self._check_stories()
+
+    def _check_stories(self) -> None:
+        distance, name = self.story_distance, self.metric.name
+        if not self.traits.clustered:
+            if distance is not None or self.half_life is not None:
+                option = "half_life" if distance is None else "story_distance"
+                raise ValueError(f"{option} is for stories, not for {self.strategy}")
+            return
+        if not self.metric.has_mean:
+            raise ValueError(f"metric {name} has no mean, which a story needs for its centre")
+        if self.relevance:
+            raise ValueError("relevance cannot go with stories, which heat alone puts in order")
+        if distance is None and name != "cosine":
+            raise ValueError(f"story_distance must be given under {name}, which has no default")
+        if distance is not None and not (isinstance(distance, Real) and 0 < distance < math.inf):
+            raise ValueError(f"story_distance must be a number above 0: {distance!r}")
+        if self.half_life is not None and not (self.half_life_seconds or 0) > 0:
+            raise ValueError(f"half_life must be a duration such as 90m or 2h: {self.half_life!r}")
 
     def allow_rules(self, rule: str) -> None:
         if not self.traits.keeps_rules:
-            able = " or ".join(name for name, one in STRATEGIES.items() if one.keeps_rules)
+            *some, last = (name for name, one in STRATEGIES.items() if one.keeps_rules)
+            able = f"{', '.join(some)} or {last}"
             raise ValueError(f"{rule} needs the strategy {able}; {self.strategy} can keep no rules")
 
     @cached_property
@@ -120,9 +143,23 @@ class Options:
         return _seconds(self.cooldown)
 
     @cached_property
+    def half_life_seconds(self) -> float | None:
+        return _seconds(self.half_life)
+
+    @cached_property
+    def story_span(self) -> float:
+        """The story distance, or its default."""
+        return float(self.story_distance or _STORY_DISTANCE)
+
+    @cached_property
+    def story_reach(self) -> float:
+        """That between the engine's points."""
+        return self.metric.from_user(min(self.story_span, self.metric.to_user(math.inf)))
+
+    @cached_property
     def nodes(self) -> int | None:
-        """The budget as a number. With a sample, the nodes serve only the bound."""
-        auto = max(256, 8 * self.k) // (2 if self.traits.sampled else 1)
+        """The budget as a number. For some strategies the nodes serve only the bound."""
+        auto = max(256, 8 * self.k) // (1 if self.traits.from_table else 2)
         return auto if self.budget == "auto" else self.budget
 
     def tree_budget(self, dimension: int) -> int | None:
@@ -143,7 +180,12 @@ class Options:
     @cached_property
     def clock_span(self) -> float | None:
         """The seconds by which event times are judged; `None` if no option goes by time."""
-        return self.seconds or self.cooldown_seconds
+        return self.seconds or self.cooldown_seconds or self.half_life_seconds
+
+    @cached_property
+    def clock_option(self) -> str:
+        """The name of that option."""
+        return "window" if self.seconds else "cooldown" if self.cooldown else "half-life"
 
 
 def _seconds(duration: object) -> float | None:

@@ -7,6 +7,7 @@ from ict.items.table import Items
 from ict.offers.offers import Offers
 from ict.options import Options
 from ict.space.arrays import Ints
+from ict.stories.sample import next_share
 from ict.tree.forest import Forest
 from ict.tree.tree import Tree
 from ict.window import Verdict
@@ -17,9 +18,10 @@ class Pools:
 
     def __init__(self, options: Options) -> None:
         self._options = options
-        self.items = Items(options, ranked=options.traits.sampled)
+        self.items = Items(options, ranked=not options.traits.from_table)
         self.forest = Forest(self.items, options)
         self._offers: dict[int, Offers] = {}
+        self.shares: dict[int, float] = {}  # of the pools whose stories take only a sample
 
     def parts(self) -> list[object]:
         """The objects that a call may change."""
@@ -34,8 +36,10 @@ class Pools:
                 if items.claims[slot] == claimed and items.times[slot] != time:
                     doubts += [(id, claimed, time)] if items.times[slot] == claimed else []
                     items.times[slot] = time
-                    if self._options.seconds:  # or else it must keep its turn in a count window
+                    if self._options.seconds:
                         items.renew(slot)
+                    else:
+                        items.touch(slot)
         return doubts
 
     def settle(self, now: float = -math.inf) -> Ints:
@@ -57,7 +61,18 @@ class Pools:
             self._offers[pool] = Offers(self._options, tree.space.dimension)
         return self._offers[pool].slots(tree)
 
+    def share(self, pool: int) -> float:
+        """That of the pool's items which its stories take from now on; 0 without stories."""
+        options = self._options
+        if not options.traits.clustered:
+            return 0.0
+        share = next_share(self.shares.pop(pool, 1.0), self.items.size(pool), options.parts)
+        if share < 1:
+            self.shares[pool] = share
+        return share
+
     def fell(self, pool: int) -> None:
         """Drops a pool's tree, if it has one."""
         self.forest.tree(pool).fell()
         self._offers.pop(pool, None)
+        self.shares.pop(pool, None)

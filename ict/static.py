@@ -2,13 +2,15 @@
 
 import math
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from datetime import datetime, timedelta
 from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ict.diversifier import Diversifier
 from ict.options import Cap, Options, whole
 from ict.selection.bound import upper_bound
 from ict.selection.caps import UnusedCaps, group_names
@@ -24,7 +26,7 @@ from ict.space.inputs import as_points
 from ict.space.metrics import LOW_DIMENSION, Distance, Metric, resolve, rough_squares, rounding
 from ict.space.undo import undone_on_error
 
-_METHODS = ("search", "popular", "gmm", "batch")
+_METHODS = ("search", "popular", "stories", "gmm", "batch")
 _OUTLIERS = 64  # beyond k: enough to tell a long tail from a few remote items
 
 
@@ -40,16 +42,19 @@ def select(
     groups: Iterable[object] | None = None,
     cap: Cap | None = None,
     pinned: Iterable[int] = (),
+    story_distance: float | None = None,
+    half_life: str | timedelta | None = None,
+    times: ArrayLike | Sequence[datetime] | None = None,
 ) -> Selection:
     """The k rows of `X` that lie farthest apart, or that are most typical; `ids` are row numbers.
 
-    Without rules, every method but `popular` is within a factor 2 of the greatest diversity, for
-    the metric that the engine works on.
+    Without rules, `search`, `gmm` and `batch` are within a factor 2 of the greatest diversity,
+    for the metric that the engine works on.
 
     Args:
         method: `gmm` is greedy max-min, in O(nk). `search` improves on it with a bounded local
             search. `batch` is the paper's CT Batch: a cover tree built farthest first. `popular`
-            shows the k largest clusters.
+            shows the k largest clusters, and `stories` the k hottest, hottest first.
         start: Where the greedy pass starts: a row, a `random` one, or the two `farthest` points,
             which costs O(n²).
         seed: Of the random choices.
@@ -57,12 +62,24 @@ def select(
         groups: Each row's group, or `None`.
         cap: The most members from one group: a number, or a number for each named group.
         pinned: Rows that are members in any case.
+        story_distance, half_life, times: For `stories`, as for a `Diversifier`.
     """
     if method not in _METHODS:
         raise ValueError(f"method must be one of {', '.join(_METHODS)}: {method!r}")
+    if method != "stories" and any(one is not None for one in (story_distance, half_life, times)):
+        raise ValueError(f"story_distance, half_life and times are for stories, not for {method}")
     options = Options(k, resolve(metric), seed=seed, min_distance=min_distance, cap=cap)
     points = as_points(options.metric, X)
+    groups = list(groups) if isinstance(groups, Iterator) else groups  # it may be read twice
     codes, pins = _codes(options, groups, len(points)), _rows(pinned, len(points))
+    if method == "stories":
+        pool = Diversifier(
+            k, metric, strategy=method, seed=seed, min_distance=min_distance, cap=cap,
+            story_distance=story_distance, half_life=half_life,
+        )  # fmt: skip
+        pool.add(range(len(points)), X, times=times, groups=groups)
+        pool.pin(pins.tolist())
+        return pool.select()
     if method == "batch" and (len(pins) or options.caps or options.floor):
         raise ValueError("method batch is the paper's, and keeps no rules; use search or popular")
     if not len(points):

@@ -10,7 +10,7 @@ and the next few events, its *followers*, decide whether it is believed:
 An item whose time is not believed counts as arriving then. Until all its followers have come, a
 leap is *open*: it is judged by those at hand, and later ones can still overturn that.
 
-Without a window that is a duration, a cooldown stands for one in these rules.
+Without a window that is a duration, a cooldown or else a half-life stands for one in these rules.
 """
 
 import heapq

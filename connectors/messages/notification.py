@@ -70,6 +70,10 @@ def encode(notification: Notification, form: Format = "json", limit: int | None 
         message["radius"] = n.radius
         for item, member in zip(items, n.members, strict=True):
             item["similar"] = member.similar
+    for item, member in zip(items, n.members, strict=True):
+        if story := member.story:
+            since = iso_time(story.since)
+            item.update(story=story.id, similar=member.similar, heat=story.heat, since=since)
     if n.fresh is not None:
         message["fresh"] = n.fresh
     return omit_data(message, to_json if form == "json" else _to_msgpack, limit)

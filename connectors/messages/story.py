@@ -34,7 +34,7 @@ class StoryRecord(Struct):
     heat: float  # at `ts`
     half_life: float | None  # seconds
     metric: str
-    vector: list[float]  # its centre
+    vector: list[float]  # its centre, as a vector of the metric; empty once it has ended
     merged: list[str]  # every story that it has absorbed
     items: list[Listed]  # the shown one first
 

@@ -317,6 +317,10 @@ class Items:
         """For an item whose data or time has been changed. It arrives again, but keeps its age."""
         self._wanted.append(slot * KINDS + RENEW)
 
+    def touch(self, slot: int) -> None:
+        """Likewise, but the item keeps its turn in a count window."""
+        self._wanted.append(slot * KINDS + (PIN if self.pinned[slot] else UNPIN))
+
     def catch_up(self, now: float = -math.inf) -> None:
         """Brings sizes and order up to date, and expires what the window has passed by `now`."""
         seconds = self._options.seconds

@@ -32,7 +32,7 @@ class Offers:
             self._sources.append(Outermost(options.nodes // 2))
         if options.relevance:
             self._sources.append(TopScored(options.nodes or max(_FEWEST_SCORED, k)))
-        if options.caps:
+        if options.caps and not options.traits.clustered:
             budget = (options.tree_budget(dimension) or 0) // (2 if wide else 1)
             self._sources.append(GroupSpreads(k, budget // min(options.parts, _SHARING)))
 

@@ -6,6 +6,7 @@ from typing import Any
 from msgspec import Struct, field
 
 from ict.space.arrays import Id, Ints
+from ict.strategies.interface import PoolStories, Standing
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,17 +25,21 @@ class Selection:
     removed: list[Id]
     """The members of the previous selection that this one does not have."""
     similar: list[int] | None = None
-    """Under `popular`, for each of `ids`: about how many other items it stands for."""
+    """For each of `ids`: about how many other items it stands for under `popular`, or how many
+    its story has under `stories`."""
     radius: float | None = None
-    """Those lie within this distance of it, and nearer to it than to any other member."""
+    """Under `popular`, those lie within this distance of it, and no other member is nearer."""
     fresh: list[Id] | None = None
     """Under a cooldown: those of `added` that are far from every recent member."""
+    stories: list[str] | None = None
+    """Under `stories`, for each of `ids`: the id of its story. The hottest is first."""
 
 
 class Member(Struct, gc=False):
     id: Any  # an `Id`; outside the library, always text
     data: bytes | None = None
     similar: int | None = None
+    story: Standing | None = None
 
 
 class Figures(Struct, gc=False):
@@ -50,7 +55,7 @@ class Figures(Struct, gc=False):
 class Answer(Struct, gc=False):
     """The first three are all that must be stored for the next selection. None is ever changed."""
 
-    members: list[Member]  # those that stay keep their order, and new ones follow
+    members: list[Member]  # those that stay keep their order, unless they have stories
     plain: list[Any]  # the ids of the members that there would be without relevance
     memory: Any = None  # the strategy's
     figures: Figures = field(default_factory=Figures)
@@ -70,3 +75,5 @@ class Request(Struct, gc=False):
     size: int  # the items that the candidates stand for
     reach: float  # each of those is this close to a node
     last: Answer
+    stories: PoolStories | None = None
+    now: float = 0.0  # the time for their heat

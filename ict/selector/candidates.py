@@ -40,6 +40,8 @@ class Surveyed:
         self.reach = request.reach
         self.first = not request.last.plain
         self.offers = request.offers
+        self.stories = request.stories
+        self.now = request.now
         self.greedy = greedy
         self.bar = found.bar
         self.spread = found.spread
@@ -68,8 +70,8 @@ class Surveyed:
         )
 
     def diversity(self, members: Ints) -> float:
-        """Of any slots. The table's rows serve unless the members may have come from a sample."""
-        if self._forest.options.traits.sampled:
+        """Of any slots. The table's rows serve if the strategy takes its members from there."""
+        if not self._forest.options.traits.from_table:
             return unchecked(separation)(self.table.space, members)
         self.table.counts[PINS] = 0
         return unchecked(diversity)(self.table, self.numbers(members))

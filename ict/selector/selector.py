@@ -68,7 +68,9 @@ class Selector:
             if len(one.offers):
                 offers.append(one.offers)
                 end += len(one.offers)
-            salt = hash((one.reach, self._settings.sampled and one.size))
+            # Stories change with no change to a candidate, so with them no answer holds.
+            others = self._serial if one.stories else self._settings.sampled and one.size
+            salt = hash((one.reach, others))
             rows.append((one.pool, one.last.serial, end, not one.reach, salt))
         asked = np.array(rows, survey.ASKED)
         slots = np.concatenate(offers) if offers else NO_SLOTS
@@ -164,12 +166,14 @@ class Selector:
         items, caches, pool, last = self._items, self._caches, request.pool, request.last
         ids = items.name(choice.members)
         data = items.data[choice.members].tolist()
-        new = dict(zip(ids, map(Member, ids, data, choice.similar or repeat(None)), strict=True))
+        extras = choice.similar or repeat(None), choice.standings or repeat(None)
+        chosen = list(map(Member, ids, data, *extras))
+        new = dict(zip(ids, chosen, strict=True))
         removed = [member.id for member in last.members if member.id not in new]
-        members = [new.pop(member.id) for member in last.members if member.id in new]
-        members += new.values()
+        kept = [new.pop(member.id) for member in last.members if member.id in new]
+        members = chosen if choice.standings else [*kept, *new.values()]
         slots = choice.members if choice.plain is None else choice.plain
-        plain = items.name(slots)
+        plain = ids if slots is choice.members else items.name(slots)
 
         caches.seat(pool, slots, choice.members if self._options.relevance else NO_SLOTS)
         caches.keep(pool, choice.cache, request.size < SMALL)

@@ -109,6 +109,14 @@ def distance_from(space: Space, vector: Bytes, point: int) -> float:
     return found
 
 
+@inner_kernel
+def distance_between(space: Space, a: Bytes, b: Bytes) -> float:
+    """Between two such vectors."""
+    addresses = np.int64(a.ctypes.data), np.int64(b.ctypes.data)
+    found: float = _call(space.function, addresses[0], addresses[1], space.dimension)
+    return found
+
+
 def _euclidean(read: Any, number: Any) -> _Kernel:
     def euclidean(a: int, b: int, dimension: int) -> float:
         use_widest_vectors()

@@ -52,6 +52,7 @@ class Metric:
 
     name = kernel = "euclidean"
     euclidean = True  # whether distances between points are
+    has_mean = True  # whether the mean of some points is near them, and can be measured
     radius = math.inf  # every point lies this close to the origin
     diameter = math.inf
 
@@ -108,6 +109,10 @@ class Metric:
                 return narrow
         return vectors.astype(np.float64, copy=False)
 
+    def vector(self, point: Vectors) -> Vectors:
+        """One that has this point."""
+        return point
+
     def to_user(self, distance: float) -> float:
         return distance
 
@@ -156,6 +161,10 @@ class Haversine(Metric):
         ring = np.cos(latitude)
         return np.stack([ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)], 1)
 
+    def vector(self, point: Vectors) -> Vectors:
+        x, y, z = point.tolist()
+        return np.degrees([math.atan2(z, math.hypot(x, y)), math.atan2(y, x)])
+
     def to_user(self, distance: float) -> float:
         return 2 * EARTH_RADIUS_KM * math.asin(min(distance / 2, 1.0))
 
@@ -170,7 +179,7 @@ class Manhattan(Metric):
 
 class Jaccard(Metric):
     name = kernel = "jaccard"
-    euclidean = False
+    euclidean = has_mean = False
     diameter = 1.0
 
     def narrowest(self, dimension: int) -> np.dtype[Any]:
@@ -190,7 +199,7 @@ class Custom(Metric):
     """
 
     name = "custom"
-    euclidean = False
+    euclidean = has_mean = False
 
     def __init__(self, function: Distance) -> None:
         self._measure, self._callback = function, _Callback(self._call)

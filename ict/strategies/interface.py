@@ -18,6 +18,16 @@ from ict.space.arrays import Floats, Ints
 from ict.space.metrics import Metric
 
 
+class Standing(NamedTuple):
+    """A story at one time."""
+
+    id: str
+    size: int
+    heat: float
+    since: float
+    merged: tuple[str, ...]  # the ids of those that it has absorbed
+
+
 class Choice(NamedTuple):
     """In `last`, the members that have gone or break a rule are left out, and pins come first."""
 
@@ -27,6 +37,7 @@ class Choice(NamedTuple):
     radius: float | None = None  # within which those lie
     memory: Any = None  # a tuple of a few plain values. It is stored, and comes back in `last`.
     cache: Any = None  # has `nbytes`. It may come back in `last`, and must change no choice.
+    standings: list[Standing] | None = None  # of the members' stories; then their order counts
 
 
 class Settings(Protocol):
@@ -34,6 +45,8 @@ class Settings(Protocol):
 
     @property
     def k(self) -> int: ...
+    @property
+    def seats(self) -> int: ...
     @property
     def metric(self) -> Metric: ...
     @property
@@ -50,6 +63,13 @@ class Columns(Protocol):
     ages: Ints  # the youngest has the highest
     ranks: Floats  # a hash of the id, from 0 to 1; only for a strategy that is `sampled`
     scores: Floats
+
+
+class PoolStories(Protocol):
+    """See `ict.stories.clusters`."""
+
+    def members(self, rules: Rules, k: int) -> Ints: ...
+    def standings_of(self, slots: Ints, now: float) -> list[Standing]: ...
 
 
 class Candidates(Protocol):
@@ -69,6 +89,8 @@ class Candidates(Protocol):
     bar: float  # their diversity
     spread: float  # that of the last choice, without relevance or rules
     first: bool  # the pool's last set was empty
+    stories: PoolStories | None  # this and the next only for a strategy that is `clustered`
+    now: float
 
     @property
     def nodes(self) -> Ints:
@@ -86,5 +108,11 @@ class Strategy(NamedTuple):
     choose: Callable[[Candidates, Choice, Rules], Choice]
     keeps_rules: bool = False  # or else pins, caps and a minimum distance are refused
     sampled: bool = False  # it needs a sample of the pool, and the nodes only for the bound
+    clustered: bool = False  # it needs the pool's stories, and likewise
     extreme: bool = False  # it gains from the outermost leaves, and from a second greedy pass
     steady: bool = False  # without rules or relevance, it keeps a full set that reaches the bar
+
+    @property
+    def from_table(self) -> bool:
+        """Whether its members are among the `slots` of its candidates."""
+        return not (self.sampled or self.clustered)

@@ -14,6 +14,7 @@ from stream.commands.shared.engine import (
     RELEVANCE,
     RULES,
     SEED,
+    STORY_OPTIONS,
     WINDOW,
     K,
     prepare_engine,
@@ -34,11 +35,11 @@ if TYPE_CHECKING:
 @group(K, METRIC)
 @option(
     "--method",
-    "Local search, the largest clusters, plain greedy, or the paper's CT Batch.",
-    type=click.Choice(["search", "popular", "gmm", "batch"]),
+    "Local search, the largest clusters, the hottest stories, greedy, or the paper's CT Batch.",
+    type=click.Choice(["search", "popular", "stories", "gmm", "batch"]),
     default="search",
 )
-@group(RELEVANCE, WINDOW, RULES)
+@group(RELEVANCE, WINDOW, RULES, STORY_OPTIONS)
 @option("--pin", "An item that must be a member. May be repeated.", multiple=True, metavar="ID")
 @group(SEED, file_options)
 def select(file: tuple[str, ...], method: str, pin: tuple[str, ...], **values: Any) -> None:
@@ -55,7 +56,7 @@ def select(file: tuple[str, ...], method: str, pin: tuple[str, ...], **values: A
     from stream.core.pipeline import Pipeline
     from stream.core.replay import replay
 
-    strategy = "popular" if method == "popular" else "stable"
+    strategy = method if method in ("popular", "stories") else "stable"
     chosen, refuse = to_options(values | {"strategy": strategy}), Refusals()
     if chosen.relevance and method in ("gmm", "batch"):
         raise click.UsageError(f"--method {method} knows no scores; leave it out with --relevance")
@@ -70,7 +71,8 @@ def select(file: tuple[str, ...], method: str, pin: tuple[str, ...], **values: A
     if unknown := [id for id in pin if not pipeline.shards[0].items.versions(id)]:
         raise click.UsageError(f"--pin: there is no item {unknown[0]!r}")
     for last in lasts.values():
-        if not chosen.relevance and (held := pipeline.whole(last.pool)):
+        searching = not chosen.relevance and method != "stories"  # or else the merger's is the best
+        if searching and (held := pipeline.whole(last.pool)):
             last = _best_of(held, last, chosen, method)
         print_notifications(
             [replace(last, seq=1, reason="selection", added=list(last.items), removed=[])]

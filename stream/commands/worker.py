@@ -16,7 +16,7 @@ from stream.commands.shared.connection import (
     to_registry,
     topic_name,
 )
-from stream.commands.shared.engine import ONLY_CHANGES, engine_options, to_options
+from stream.commands.shared.engine import ONLY_CHANGES, check_stories, engine_options, to_options
 from stream.commands.shared.fields import field_options, text_options, to_fields
 from stream.commands.shared.options import COUNT, option
 
@@ -34,6 +34,7 @@ def _names(context: click.Context, parameter: click.Parameter, names: str) -> tu
 @option(
     "--group", "Consumer group, and prefix of its own topics.", default="ict", callback=topic_name
 )
+@option("--stories", "Topic for the story records.", metavar="TOPIC", callback=topic_name)
 @engine_options
 @ONLY_CHANGES
 @option("--format", "Of notifications.", type=click.Choice(["json", "msgpack"]), default="json")
@@ -75,6 +76,9 @@ def worker(http_host: str, http_port: int | None, log_level: str, **values: Any)
         raise click.UsageError(f"--k must be at most {MAX_K} for a worker")
     if values["notifications"] in values["topics"]:
         raise click.UsageError("--notifications must not be one of --topics")
+    check_stories(values)
+    if values["stories"] in (*values["topics"], values["notifications"]):
+        raise click.UsageError("--stories needs a topic of its own")
     plain = {name: values[name] for name in Settings.__slots__ if name in values}
     plain["registry"] = to_registry(values)
     fields = to_fields(values)

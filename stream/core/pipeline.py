@@ -37,11 +37,13 @@ class Pipeline:
         shards: int = 1,
         only_changes: bool = False,
         notice: Callable[[str], object] = lambda text: None,
+        told: bool = False,
     ) -> None:
+        """If its stories are `told`, the caller must take their records from the merger."""
         self.options = options
         self.notice = notice
         self.shards = [Shard(options, number, shards, stored=False) for number in range(shards)]
-        self.merger = Merger(options, only_changes, stored=False)
+        self.merger = Merger(options, only_changes, stored=False, told=told)
         self.clock = Clock(options.clock_span) if options.clock_span else None
         self.touched: list[str] = []  # the pools that had events before the last refresh
         self._sent: dict[str, None] = {}  # and those that have had summaries since

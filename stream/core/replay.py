@@ -52,7 +52,7 @@ def batches(
         if not (batch := batch + list(islice(log, size - len(batch)))):
             return
         places, events = zip(*batch, strict=True)
-        needing = "--window" if options.seconds else options.cooldown and "--cooldown"
+        needing = options.clock_span and f"--{options.clock_option}"
         if first and needing and all(event.ts is None for event in events):
             raise InputError(f"{places[0]}: no time, which {needing} needs; see --time-field")
         if first and not options.dimension and (notice := width_notice(events)):

@@ -27,7 +27,7 @@ class Change(Struct, array_like=True, gc=False):
     point: bytes = b""
     score: float = 0.0
     data: bytes | None = None
-    time: float | None = None  # under a window that is a duration, unless it is pinned
+    time: float | None = None  # under a window that is a duration, or for stories
     pinned: bool = False
     group: str | None = None  # with a point, under caps
 
@@ -39,23 +39,26 @@ class Summary(Struct, array_like=True, gc=False):
     dimension: int
     shard: int
     size: int  # the shard's live items
-    resolution: float  # each of them is this close to a node
+    reach: float  # each of them is this close to a node
     k: int  # that the shard keeps enough candidates for
     time: float
     changes: list[Change]
     more: bool = False  # the changes go on in the shard's next summary
     terms: int = 0  # see `terms_of`
+    share: float = 0.0  # every item whose rank is below this is a candidate, for the stories
 
 
 def tick(shard: int, shards: int, time: float) -> Summary:
     """A summary of no pool, told by its dimension 0: one of so many shards has reached a time."""
-    return Summary("", 0, shard, size=shards, resolution=0.0, k=0, time=time, changes=[])
+    return Summary("", 0, shard, size=shards, reach=0.0, k=0, time=time, changes=[])
 
 
 def terms_of(options: Options) -> int:
     """Stands for what else a shard must have for a merger's options: a sample, and groups."""
     caps = options.caps and (sorted(options.caps.named.items()), options.caps.others)
-    terms = options.traits.sampled, caps, caps and options.cap_field
+    terms: tuple[object, ...] = options.traits.sampled, caps, caps and options.cap_field
+    if options.traits.clustered:
+        terms = "stories", *terms[1:]
     return crc32(ascii(terms).encode()) if any(terms) else 0
 
 

@@ -10,6 +10,9 @@ REPORT = "report"
 CANDIDATE = "candidate"
 PLACE = "place"
 TOLD = "told"
+STORY = "story"
+MERGED = "merged"  # with a story's number: the ids of the stories that it has absorbed
+NUMBERED = "numbered"  # alone: the next story's number
 
 
 class PoolRecord(NamedTuple):
@@ -29,16 +32,18 @@ class PoolRecord(NamedTuple):
     memory: Values | None = None  # the strategy's
     now: float | None = None  # the time that its shards believe, which may lie before `time`
     timekeeper: int | None = None  # the shard that this is from
+    counts: Sequence[int] = ()  # under stories, as last published: the pool's size, and `similar`
 
 
 class ReportRecord(NamedTuple):
     """Under `(REPORT, pool, dimension, shard)`: what that shard's latest summary said."""
 
     size: int
-    resolution: float
+    reach: float
     k: int
     more: bool  # the summary goes on in another record
     terms: int = 0
+    share: float = 0.0
 
 
 class CandidateRecord(NamedTuple):
@@ -56,8 +61,9 @@ class PlaceRecord(NamedTuple):
     kind: int
     top: float  # its highest level in the merger's tree, if it is a node
     data: bytes | None
-    time: float | None = None  # under a window that is a duration
+    time: float | None = None  # under a window that is a duration, or for stories
     pinned: bool = False
+    story: int = 0  # its number, or 0
 
 
 class ToldRecord(NamedTuple):
@@ -67,6 +73,17 @@ class ToldRecord(NamedTuple):
     dimension: int
     point: bytes
     until: float  # the time at which it ceased to be one, or infinity
+    story: str | None = None  # that it showed
+
+
+class ToldStory(NamedTuple):
+    """Under `(STORY, pool, number)`: what a story's last record said."""
+
+    since: float
+    size: int
+    key: float  # log2 of its heat at time 0
+    listed: Sequence[str]  # the shown item first
+    digest: bytes  # of their data, and more
 
 
 class MergerCheckpoint(NamedTuple):
@@ -82,3 +99,4 @@ class MergerCheckpoint(NamedTuple):
     min_distance: float | None = None
     terms: int = 0
     cooldown: bool = False
+    half_life: float | None = None

@@ -79,9 +79,10 @@ class MarkRecord(NamedTuple):
 
 
 class ResolutionRecord(NamedTuple):
-    """Under `(RESOLUTION, pool, dimension)`: the tree's resolution, unless it is 0."""
+    """Under `(RESOLUTION, pool, dimension)`: for a pool whose record has not the defaults."""
 
-    resolution: float
+    resolution: float = 0.0  # of its tree
+    share: float = 1.0  # of its items that are candidates for the stories' sake
 
 
 class UnsettledRecord(NamedTuple):

@@ -44,6 +44,7 @@ class Published(NamedTuple):
 class GroupView:
     published: Published
     dead_letters: Topic
+    stories: Topic | None = None
 
     def __init__(self, settings: Settings, layout: Layout, client_id: str) -> None:
         self._settings = settings
@@ -86,11 +87,12 @@ class GroupView:
         layout = self._layout
         sets = settings.notifications
         letters = settings.own("dead-letter")
-        topics = await cluster.topics([*layout.ids, sets, letters], expected=True)
+        written = [sets, letters, *filter(None, [settings.stories])]
+        topics = await cluster.topics([*layout.ids, *written], expected=True)
         check_same(settings, layout.ids, topics)
-        if sets not in topics or letters not in topics:
+        if not topics.keys() >= set(written):
             await ensure_outputs(settings, cluster, layout.shards, layout.replicas)
-            topics |= await cluster.require([sets, letters])
+            topics |= await cluster.require(written)
         owned = await cluster.assigned(settings.group, self._client_id)
         committed = await cluster.committed(settings.group)
         inputs = partitions_in({name: topics[name] for name in settings.topics})
@@ -102,6 +104,7 @@ class GroupView:
         self.inputs = inputs
         self.ends = ends
         self.dead_letters = topics[letters]
+        self.stories = topics[settings.stories] if settings.stories else None
         self.answered = time.monotonic()
         if owned is not None:
             self.listed = self.answered

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 import structlog
 
 from connectors.kafka import Partition
-from connectors.messages import notification
+from connectors.messages import notification, story
 from connectors.messages.event import MAX_MESSAGE_BYTES
 from connectors.partitioning import partitions_of
 from stream.core import summary
@@ -36,7 +36,7 @@ class MergerRole(Role):
         self._context = context
         self._settings = settings = context.settings
         self._number = number
-        self._core = Merger(settings.options, settings.only_changes)
+        self._core = Merger(settings.options, settings.only_changes, told=bool(settings.stories))
         self._credit = 0.0  # seconds for selections
         self._refreshed = -math.inf
         self._repeated: Repeated | None = None
@@ -78,6 +78,7 @@ class MergerRole(Role):
             output[Partition(self._settings.notifications, home)].append(record)
             metrics.NOTIFICATIONS.labels(note.reason).inc()
             metrics.FRESH.inc(len(note.fresh or ()))
+        self._add_stories(output, headers)
         return output
 
     def save(self) -> Saved:
@@ -89,6 +90,18 @@ class MergerRole(Role):
 
     def close(self) -> None:
         self._core.close()
+
+    def _add_stories(self, output: Output, headers: list[tuple[str, bytes]]) -> None:
+        name, topic = self._settings.stories, self._context.view.stories
+        if not name or not topic:
+            return
+        records = self._core.story_records()
+        homes = partitions_of([one.pool for one in records], topic.size)
+        for record, home in zip(records, homes, strict=True):
+            key, batch = story.key(record.pool, record.story), output[Partition(name, home)]
+            batch.append((key, story.encode(record, MAX_MESSAGE_BYTES), headers))
+            if not record.size:  # so that compaction drops the story
+                batch.append((key, None, headers))
 
     def _refresh(self, behind: bool) -> list[notification.Notification]:
         """While the worker is `behind`, a pool gathers more changes for each selection."""
@@ -108,9 +121,14 @@ class MergerRole(Role):
             self._due_since.popleft()
 
     def _repeat_if_needed(self) -> None:
-        """Publishes every set again if the topic is new, or deletes records that may hold one."""
+        """Publishes every set again if the topic is new, or deletes records that may hold one.
+
+        A pool's stories are told again with its set, so a new topic for those counts too.
+        """
         topic, starts, ends = self._context.view.published
         name = topic.id or self._settings.notifications
+        if stories := self._context.view.stories:
+            name += f" {stories.id or self._settings.stories}"
         now = time.time()
         if not self._repeated:  # as in format version 1, when nothing was repeated
             used = ends[self._number % topic.size]

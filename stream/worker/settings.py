@@ -34,6 +34,7 @@ class Settings:
     registry: "Registry | None" = None
     erase_within: float = 86400.0
     text_model: WorkerModel | None = None
+    stories: str | None = None  # the topic
 
     @property
     def erasure_step(self) -> float:

@@ -105,6 +105,12 @@ async def _check_delays(cluster: Cluster, topic: str, delays: Mapping[str, int])
 async def ensure_outputs(settings: Settings, cluster: Cluster, shards: int, replicas: int) -> None:
     await cluster.ensure(settings.notifications, shards, {}, _NOTIFICATIONS, replicas)
     await cluster.ensure(settings.own("dead-letter"), 1, {"cleanup.policy": "delete"}, [], replicas)
+    if topic := settings.stories:
+        delays = _erasure_delays(settings, "compact")
+        wishes = [*_COMPACTED, *({name: str(most)} for name, most in delays.items())]
+        await cluster.ensure(topic, shards, {"cleanup.policy": "compact"}, wishes, replicas)
+        await check_policy(cluster, topic, "compact")
+        await _check_delays(cluster, topic, delays)
 
 
 def check_same(settings: Settings, ids: Mapping[str, str], found: Mapping[str, Topic]) -> None:

@@ -165,13 +165,15 @@ def keeps_caps(groups, pins, others, cap):
     )
 
 
-def check_rules(members, figures, vectors, groups, pins, k, metric, cap=None, least=None):
+def check_rules(
+    members, figures, vectors, groups, pins, k, metric, cap=None, least=None, full=True
+):
     """`figures` are diversity and bound. The others are by id, for every live item."""
     free = [id for id in members if id not in pins]
     assert len(set(members)) == len(members) and set(pins) <= set(members) <= set(vectors)
     assert keeps_caps(groups, pins, free, cap)
     most = most_members(groups, pins, cap, k)
-    assert len(members) <= most if least else len(members) == most
+    assert len(members) <= most if least or not full else len(members) == most
     for id, other in itertools.product(free if least else (), members):
         assert id == other or user_distance(metric, vectors[id], vectors[other]) >= least - 1e-9
     if len(members) > 1:

@@ -77,7 +77,7 @@ class Stored:
 
     def __init__(self, options, shards=1):
         self.shards = [Shard(options, number, shards) for number in range(shards)]
-        self.merger = Merger(options)
+        self.merger = Merger(options, told=True)
         self.logs = [[] for _ in range(shards + 1)]
 
     def step(self, events=(), origin="items:0"):
@@ -144,7 +144,7 @@ class Stored:
                     Shard(options, number, count), old, self.logs[number]
                 )
         if merger:
-            self.merger = _restored(Merger(options), self.merger, self.logs[-1])
+            self.merger = _restored(Merger(options, told=True), self.merger, self.logs[-1])
 
 
 def _restored(core, old, log):

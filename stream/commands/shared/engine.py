@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from ict.engine import Options
 
 METRICS = ("euclidean", "cosine", "haversine", "manhattan", "jaccard")
-STRATEGY_NAMES = "stable, popular, basic, greedy or inherit"  # for the help alone
+STRATEGY_NAMES = "stable, popular, stories, basic, greedy or inherit"  # for the help alone
 
 
 class _Strategy(click.ParamType):  # type: ignore[type-arg]  # click 8.2 has no type argument
@@ -63,6 +63,14 @@ WINDOW = option("--window", "Keep the newest items: a count (5000) or a duration
 COOLDOWN = option(
     "--cooldown", "List as fresh the new members unlike any within this time: 48h.", metavar="TIME"
 )
+STORY_OPTIONS = group(
+    option(
+        "--story-distance",
+        "How near to a story's centre an item must be. 0.6 under cosine; other metrics need it.",
+        type=float,
+    ),
+    option("--half-life", "Of a story's heat: 2h. Without it, heat is size.", metavar="TIME"),
+)
 RULES = group(
     option("--min-distance", "Between two members; the set may be smaller.", type=float),
     option("--cap-field", "Field or column with the group that --cap counts.", metavar="NAME"),
@@ -85,7 +93,7 @@ engine_options = group(
     METRIC,
     option("--strategy", f"Picks the set: {STRATEGY_NAMES}.", type=STRATEGY, default="stable"),
     option("--base", "Ratio between the tree's layers.", type=float, default=2.0),
-    *(BUDGET, TOLERANCE, RELEVANCE, WINDOW, RULES, COOLDOWN, SEED),
+    *(BUDGET, TOLERANCE, RELEVANCE, WINDOW, RULES, COOLDOWN, STORY_OPTIONS, SEED),
 )
 
 
@@ -111,6 +119,11 @@ def to_options(values: Values) -> "Options":
     except ValueError as error:
         name, _, rest = str(error).partition(" ")
         raise click.UsageError(f"--{name.replace('_', '-')} {rest}") from None
+
+
+def check_stories(values: Values) -> None:
+    if values["stories"] and values["strategy"] != "stories":
+        raise click.UsageError("--stories needs --strategy stories")
 
 
 def prepare_engine() -> None:

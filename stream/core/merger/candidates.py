@@ -20,10 +20,11 @@ from ict.engine import (
     Items,
     Options,
     Rows,
+    Stories,
     grown,
 )
 from stream.core.points import by_shape, to_matrix
-from stream.core.summary import GONE, NODE, OFFER, RETIRED, Change, Summary, terms_of
+from stream.core.summary import DATA, GONE, NODE, OFFER, RETIRED, Change, Summary, terms_of
 from stream.state.merger import ReportRecord
 
 
@@ -34,6 +35,7 @@ class Total(NamedTuple):
     reach: float = 0.0
     # Not after half a summary, nor while a shard keeps the candidates for other options.
     complete: bool = True
+    share: float = 1.0
 
 
 class Arrival(Struct, gc=False):
@@ -49,18 +51,20 @@ class CandidateStore:
         options = replace(options, budget=None, window=None)
         self._k = options.k
         self._terms = terms_of(options)
-        self._sampled = options.traits.sampled
+        self._traits = options.traits
         self.items = Items(options, ranked=True)  # a time of NaN is none
         self.forest = Forest(self.items, options)
+        self.stories = Stories(self.items, options) if options.traits.clustered else None
         self.kinds = np.empty(0, np.int8)  # by slot: NODE, OFFER or RETIRED
         self.reports: dict[int, dict[int, ReportRecord]] = {}  # by pool and shard
         self.totals: dict[int, Total] = {}
         self._moves: dict[int, None] = {}  # the steps that the trees have yet to take
         self._retired: dict[int, set[int]] = {}  # by pool
-        # For the journal: the slots of the candidates whose kind, data, time or pin is new; and the
-        # pool and shard of each new report.
+        # For the journal: the slots of the candidates whose kind, data, time, pin or story is new;
+        # the pool and shard of each new report; and the stories that have merged.
         self.altered: dict[int, None] = {}
         self.reported: dict[tuple[int, int], None] = {}
+        self.heirs: list[int] = []
 
     def open(self, name: str, dimension: int) -> int:
         pool = self.items.open(name, dimension)
@@ -73,12 +77,16 @@ class CandidateStore:
     def close(self, pool: int) -> None:
         """For a pool that has no candidates."""
         self.forest.tree(pool).fell()
+        if self.stories:
+            self.stories.forget(pool)
         self.items.close(pool)
         del self.reports[pool], self.totals[pool]
 
     def offers(self, pool: int) -> Ints:
         """The candidates that are no nodes here: the shards' offers, and exact duplicates."""
-        if self._sampled:  # the sample includes nodes
+        if self._traits.clustered:  # its stories have them
+            return NO_SLOTS
+        if self._traits.sampled:  # the sample includes nodes
             return self.items.of(pool)
         if self.items.size(pool) == self.forest.trees["nodes"].item(pool):
             return NO_SLOTS
@@ -101,9 +109,11 @@ class CandidateStore:
         staged = iter(self.stage(arriving))
         for summary, pool in zip(summaries, pools, strict=True):
             shard, index = summary.shard, self.items.shelves[summary.dimension].index
-            report = summary.size, summary.resolution, summary.k, summary.more, summary.terms
+            report = ReportRecord(
+                summary.size, summary.reach, summary.k, summary.more, summary.terms, summary.share
+            )
             if report != self.reports[pool].get(shard):
-                self.report(pool, shard, ReportRecord(*report))
+                self.report(pool, shard, report)
             for change in summary.changes:
                 old = index.get(change.id)
                 if change.point:
@@ -137,21 +147,18 @@ class CandidateStore:
         if not report.size and not report.more:
             del reports[shard]
         self.reported[pool, shard] = None
-        size, reach, complete = Total()
+        size, reach, complete, share = Total()
         for one in reports.values():
             size += one.size
-            reach = max(reach, one.resolution)
+            reach = max(reach, one.reach)
+            share = min(share, one.share)
             complete &= not one.more and one.k >= self._k and self._terms in (0, one.terms)
-        self.totals[pool] = Total(size, reach, complete)
+        self.totals[pool] = Total(size, reach, complete, share)
 
     def put(self, slot: int, kind: int, pinned: bool) -> None:
         """Makes a staged row a candidate. Its id must have none."""
         self.items.put(slot, pinned)
-        self.kinds[slot] = kind
-        if kind == NODE:
-            self._moves[slot * KINDS + ENTER] = None
-        elif kind == RETIRED:
-            self._retired.setdefault(self.items.homes.item(slot), set()).add(slot)
+        self._enter_kind(slot, kind)
 
     def drop(self, slot: int) -> None:
         self._leave_kind(slot)
@@ -176,12 +183,17 @@ class CandidateStore:
         if tops is not None:
             moves = moves[np.argsort(-tops[moves // KINDS], kind="stable")]
         self.forest.update(moves)
+        if self.stories:
+            shares = {pool: self.totals[pool].share for pool, _ in self.reported}
+            changes = self.stories.update(steps, shares)
+            self.altered |= dict.fromkeys(np.concatenate([NO_SLOTS, *changes.slots]).tolist())
+            self.heirs += changes.numbers
         return steps
 
     def _arrive(self, slot: int, change: Change, old: int | None, shard: int) -> None:
         items = self.items
-        if old is not None and self.kinds[old] == change.kind and items.is_same(old, slot):
-            items.discard([slot])  # it is only sent again, as under new options
+        if old is not None and items.is_same(old, slot):
+            items.discard([slot])  # it is sent again, as another kind or under new options
             self._alter(old, change)
             return
         if old is not None:
@@ -204,10 +216,16 @@ class CandidateStore:
             items.renew(slot)
             if items.pinned[slot] != change.pinned:
                 items.pin(change.id, change.pinned)
-        else:
+        if change.kind not in (DATA, self.kinds.item(slot)):
             self._leave_kind(slot)
-            self.kinds[slot] = RETIRED
-            self._retired.setdefault(items.homes.item(slot), set()).add(slot)
+            self._enter_kind(slot, change.kind)
+
+    def _enter_kind(self, slot: int, kind: int) -> None:
+        self.kinds[slot] = kind
+        if kind == NODE:
+            self._moves[slot * KINDS + ENTER] = None
+        elif kind == RETIRED:
+            self._retired.setdefault(self.items.homes.item(slot), set()).add(slot)
 
     def _leave_kind(self, slot: int) -> None:
         kind = self.kinds.item(slot)

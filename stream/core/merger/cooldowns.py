@@ -65,7 +65,8 @@ class Cooldowns:
             record = None
             if one := cooldown.told.get(number):
                 (point,) = to_bytes(self._items, np.array([one.slot]))
-                record = ToldRecord(str(one.id), self._items.dimension(one.slot), point, one.until)
+                dimension = self._items.dimension(one.slot)
+                record = ToldRecord(str(one.id), dimension, point, one.until, one.story)
             self._journal[TOLD, name, number] = record
 
     def load(self, name: str, number: int, values: Values | None) -> None:
@@ -89,4 +90,4 @@ class Cooldowns:
 
     def _stage(self, record: ToldRecord) -> Told:
         rows = Rows([record.id], to_matrix([record.point], record.dimension), NO_POOL)
-        return Told(record.id, self._items.stage(rows).item(), record.until)
+        return Told(record.id, self._items.stage(rows).item(), record.until, record.story)

@@ -9,21 +9,26 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 import numpy as np
 
 from connectors.messages.notification import Notification
+from connectors.messages.story import StoryRecord
 from ict.engine import Answer, Options, Request, Selector
 from stream.core.merger.candidates import CandidateStore
 from stream.core.merger.cooldowns import Cooldowns
 from stream.core.merger.published import Published
 from stream.core.merger.records import CandidateRecords
+from stream.core.merger.story_book import StoryBook
 from stream.core.points import point_dimension
 from stream.core.summary import DATA, Summary, terms_of
 from stream.state.codec import Entry, Journal, Values
-from stream.state.merger import POOL, TOLD, MergerCheckpoint, PoolRecord
+from stream.state.merger import MERGED, NUMBERED, POOL, STORY, TOLD, MergerCheckpoint, PoolRecord
 
 _AT_ONCE = 16_384  # items in the pools of one survey; more could take long, and then go unused
 
 
 class Merger:
-    def __init__(self, options: Options, only_changes: bool = False, stored: bool = True) -> None:
+    def __init__(
+        self, options: Options, only_changes: bool = False, stored: bool = True, told: bool = False
+    ) -> None:
+        """If its stories are `told`, the owner must take their records after each refresh."""
         self._options = options
         self._only_changes = only_changes
         self._dimension = options.dimension and point_dimension(options.metric, options.dimension)
@@ -36,6 +41,9 @@ class Merger:
         self._selector = Selector(self.candidates.forest)
         self._records = CandidateRecords(self.candidates, self.journal) if stored else None
         self._cooldowns = Cooldowns(self._items, options, self.journal if stored else None)
+        self._book = None
+        if self.candidates.stories and (stored or told):
+            self._book = StoryBook(self.candidates.stories, self.journal if stored else None, told)
         self.pools: dict[str, Published] = {}
         self.due: dict[str, None] = {}  # the pools that need a selection, longest waiting first
         self._gone: dict[str, bytes] = {}  # the pools that have published, and have no items
@@ -71,13 +79,20 @@ class Merger:
         self._unsaved = {}
         return notifications
 
+    def story_records(self) -> list[StoryRecord]:
+        """Those of the refreshes since the last call."""
+        if not self._book:
+            return []
+        records, self._book.records = self._book.records, []
+        return records
+
     def _hear(self, summary: Summary) -> None:
         name = summary.pool
         published = self._published(name)
         published.hear(summary, self._options.clock_span)
         if name not in self.due:
             self._unsaved[name] = None
-            if published.held or self._matters(summary, published):
+            if published.held or self.candidates.stories or self._matters(summary, published):
                 self.due[name] = None
         if self._terms and summary.terms != self._terms and not self._other_terms:
             self._other_terms = True
@@ -140,8 +155,10 @@ class Merger:
             pool = candidates.open(name, self._dimension)
         elif len(pools) > 1:
             pool = max(pools, key=lambda one: self._weight(one, published))
-        size, reach, _ = candidates.totals[pool]
-        return Request(pool, candidates.offers(pool), size, reach, published.answer)
+        size, reach, _, _ = candidates.totals[pool]
+        stories = candidates.stories.of(pool) if candidates.stories else None
+        offers = candidates.offers(pool)
+        return Request(pool, offers, size, reach, published.answer, stories, published.time)
 
     def _weight(self, pool: int, published: Published) -> tuple[int, bool, int]:
         """The dimension with the most items leads. A tie changes none, or else takes the least."""
@@ -161,13 +178,18 @@ class Merger:
         fresh = None
         if self._options.cooldown:
             fresh = self._cooldowns.fresh(request.pool, answer, published.now)
+        if self.candidates.stories and (doubt := self.candidates.stories.doubt(request.pool)):
+            self.notices.append(f"pool {name!r}: {doubt}")
+        if self._book:
+            self._book.tell(request.pool, published.time, again=published.repeating)
         self.candidates.prune(name, answer)
         return published.take(name, answer, request.size, fresh, final, self._only_changes)
 
     def _spans_too_long(self, pool: int, answer: Answer) -> bool:
         """Whether the members lie more than the window apart, because one shard lags."""
         index = self._items.shelf_of(pool).index
-        times = self._items.times[[index[member.id] for member in answer.members]]
+        slots = [index[member.id] for member in answer.members]
+        times = self._items.times[slots][~self._items.pinned[slots]]
         span = np.fmax.reduce(times, initial=-math.inf) - np.fmin.reduce(times, initial=math.inf)
         return bool(span > self._options.seconds)
 
@@ -187,6 +209,9 @@ class Merger:
         steps = self.candidates.settle()
         if self._records:
             self._records.save(steps)
+        if self._book:
+            self._book.save(self.candidates.heirs)
+        self.candidates.heirs.clear()
         self.candidates.altered.clear()
         self.candidates.reported.clear()
         self._items.release(steps)
@@ -199,8 +224,7 @@ class Merger:
         if self._records and alive:
             self.journal[POOL, name] = published.record(waiting)
         elif self._records:
-            record = Published.revived(published.remains()).record(due=False)
-            self.journal[POOL, name] = record if published.seq else None
+            self.journal[POOL, name] = published.bare().record(due=False) if published.seq else None
 
     def _close_empty(self, name: str) -> bool:
         """Tells whether the pool still has items in any dimension."""
@@ -234,6 +258,9 @@ class Merger:
                 self._load_pool(key[1], PoolRecord(*values) if values else None)
             elif key[0] == TOLD:
                 self._cooldowns.load(key[1], key[2], values)
+            elif key[0] in (STORY, MERGED, NUMBERED):
+                if self._book:  # under another strategy they lie unused
+                    self._book.load(key, values)
             else:
                 others.append((key, values))
         self._records.load(others)
@@ -254,7 +281,7 @@ class Merger:
 
     def checkpoint(self) -> MergerCheckpoint:
         o = self._options
-        rules = o.min_distance, self._terms, bool(o.cooldown)
+        rules = o.min_distance, self._terms, bool(o.cooldown), o.half_life_seconds
         return MergerCheckpoint(
             o.k, o.strategy, o.base, o.seed, o.tolerance, o.relevance, o.dimension, *rules
         )
@@ -263,10 +290,12 @@ class Merger:
         """Ends loading. Only other options than the state's lead to a new selection."""
         assert self._records
         items = self._items
-        self._records.resume()
+        self._records.resume(self._book.restore if self._book else None)
         self._cooldowns.resume()
         for pool in self.candidates.reports:
             self._published(items.names[pool])
+        for name in self._book.told if self._book else ():  # even if its stories must only end
+            self._published(name)
         for name, published in self.pools.items():
             if not items.numbers(name):  # it has emptied, and is yet to say so
                 self.candidates.open(name, published.dimension or 1)

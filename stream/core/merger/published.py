@@ -2,6 +2,7 @@
 
 import math
 import struct
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from hashlib import blake2b
 
@@ -16,6 +17,11 @@ _REPEAT = b"repeat"  # in place of a digest
 _LAYER = struct.Struct("<dqd")  # its level, its ids, and the diversity, for a member that has moved
 
 
+def differs(count: float, told: float) -> bool:
+    """Whether one is off by a tenth of the other."""
+    return count != told and 10 * abs(count - told) >= min(count, told)
+
+
 @dataclass(slots=True)
 class Published:
     seq: int = 0
@@ -27,6 +33,7 @@ class Published:
     set_digest: bytes = b""  # it covers the members' data too
     layer_digest: bytes = b""  # of the termination layer
     figures: tuple[int, float | None] | None = None  # pool size and bound
+    counts: Sequence[int] = ()  # under stories, as last published: the pool's size, and `similar`
     told: bool = False  # no summary has come since its last notification
     held: bool = False  # a selection must wait for a shard's next summary
 
@@ -49,6 +56,10 @@ class Published:
     def repeat(self) -> None:
         self.layer_digest = _REPEAT
 
+    @property
+    def repeating(self) -> bool:
+        return self.layer_digest == _REPEAT
+
     def take(
         self, name: str, answer: Answer, size: int, fresh: list[str] | None, final: bool,
         only_changes: bool,
@@ -57,12 +68,17 @@ class Published:
         figures, set_digest = answer.figures, self.set_digest
         if not answer.same:
             shown = msgpack.encode({member.id: member.data for member in answer.members})
+            if stories := [member.story.id for member in answer.members if member.story]:
+                shown += msgpack.encode(stories)
             set_digest = blake2b(shown, digest_size=16).digest()
+        counts = [one.story.size - 1 for one in answer.members if one.story]
+        counts = counts and [size, *counts]
         level, bound = -math.inf if figures.level is None else figures.level, figures.upper_bound
         layer_digest = _LAYER.pack(level, figures.layer, figures.diversity or 0.0)
-        changed = set_digest != self.set_digest
-        moved = layer_digest != self.layer_digest or (final and (size, bound) != self.figures)
-        wanted = changed or (moved and not only_changes) or self.layer_digest == _REPEAT
+        changed = set_digest != self.set_digest or any(map(differs, counts, self.counts))
+        lagging = (size, bound) != self.figures or counts != list(self.counts)
+        moved = layer_digest != self.layer_digest or (final and lagging)
+        wanted = changed or (moved and not only_changes) or self.repeating
         self.answer = answer
         self.held = False
         self.set_digest = set_digest
@@ -71,6 +87,7 @@ class Published:
             return None
         self.seq += 1
         self.figures = size, bound
+        self.counts = counts
         self.told = True
         return Notification(
             pool=name,
@@ -101,6 +118,7 @@ class Published:
             memory=self.answer.memory,
             now=self.now,
             timekeeper=self.timekeeper,
+            counts=self.counts,
         )
 
     @staticmethod
@@ -114,10 +132,15 @@ class Published:
             answer=Answer(list(map(Member, record.members)), list(record.plain), record.memory),
             set_digest=record.set_digest,
             layer_digest=record.layer_digest,
+            counts=record.counts,
         )
 
-    def remains(self) -> bytes:
+    def bare(self) -> "Published":
         """All that is kept of a pool without items, so that its sequence and its time go on."""
+        return Published(self.seq, self.time, self.now, self.timekeeper)
+
+    def remains(self) -> bytes:
+        """That, in few bytes."""
         return msgpack.encode((self.seq, self.time, self.now, self.timekeeper))
 
     @staticmethod

@@ -1,17 +1,29 @@
 """A merger's candidates in its state topic.
 
-A candidate's record is written once, and holds its first *place*: its kind, level, time and pin.
-Data, or a later change, takes a second record.
+A candidate's record is written once, and holds its first *place*: its kind, level, time, pin and
+story. Data, or a later change, takes a second record.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
 
-from ict.engine import ENTER, KINDS, LEAVE, NO_POOL, NO_SLOTS, Flags, Floats, Ints, grown, slots_in
+from ict.engine import (
+    ENTER,
+    KINDS,
+    LEAVE,
+    NO_POOL,
+    NO_SLOTS,
+    NO_STORY,
+    Flags,
+    Floats,
+    Ints,
+    grown,
+    slots_in,
+)
 from stream.core.merger.candidates import Arrival, CandidateStore
 from stream.core.points import to_bytes
 from stream.core.summary import NODE, Change
@@ -75,7 +87,9 @@ class CandidateRecords:
         items = self._items
         times = [None if math.isnan(time) else time for time in items.times[slots].tolist()]
         columns = self._candidates.kinds[slots].tolist(), self._tops[slots].tolist(), data, times
-        return list(zip(*columns, items.pinned[slots].tolist(), strict=True))
+        stories = self._candidates.stories
+        numbers = stories.numbers(slots) if stories and len(slots) else [NO_STORY] * len(slots)
+        return list(zip(*columns, items.pinned[slots].tolist(), numbers, strict=True))
 
     def _keys(self, kind: str, slots: Ints) -> list[Values]:
         items = self._items
@@ -109,14 +123,14 @@ class CandidateRecords:
         for slot, (key, one) in zip(self._candidates.stage(arriving), new.items(), strict=True):
             self._staged[key] = _Staged(slot, one.place)
 
-    def resume(self) -> None:
-        """Ends loading."""
+    def resume(self, restore: Callable[[Ints, Ints], None] | None) -> None:
+        """Ends loading. `restore` takes the slots that had stories, and the numbers of those."""
         candidates, items = self._candidates, self._items
         self._make_room()
         for (kind, name, dimension, shard), values in self._others.items():
             if kind == REPORT:
                 candidates.report(candidates.open(name, dimension), shard, ReportRecord(*values))
-        candidates.reported.clear()
+        stories = {}
         for (_, name, dimension, id), (slot, first) in self._staged.items():
             later = self._others.get((PLACE, name, dimension, id))
             place = PlaceRecord(*later or first)
@@ -128,8 +142,14 @@ class CandidateRecords:
             if (old := items.shelves[dimension].index.get(id)) is not None:
                 self._evict(old)
             candidates.put(slot, place.kind, place.pinned)
+            if place.story != NO_STORY:
+                stories[slot] = place.story
         self._staged, self._others = {}, {}
+        items.catch_up()
+        if restore and stories:
+            restore(np.array(list(stories)), np.array(list(stories.values())))
         items.release(candidates.settle(self._tops))
+        candidates.reported.clear()
         pools = np.fromiter(candidates.reports, np.int64)
         self._save_places(candidates.forest.moved(pools, self._tops))
 

@@ -2,10 +2,13 @@
 
 A *small* pool has no tree, since every item would be a node: its merger hears of them all. Of any
 other it hears the nodes and the offers. An item's *mark* is what it has last heard of that item.
+
+For stories, the whole sample is on offer. It is too large to compare each time, so an item's rank
+is looked at only when the item comes or ceases to be a node, or when the share changes.
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +20,14 @@ from stream.state.shard import MARK, RESOLUTION, CandidateOptions, MarkRecord, R
 
 _UNTOLD = -1  # the mark of an item that the merger has not heard of
 _NONE = np.array(None)
+_DEFAULTS = ResolutionRecord()
+
+
+class _Extent(NamedTuple):
+    """As in a `Summary`."""
+
+    reach: float
+    share: float
 
 
 class Reporter:
@@ -26,12 +37,14 @@ class Reporter:
         self._shard = shard
         self._journal = journal
         self._small = options.nodes or math.inf  # items; a tree stays until half of that
-        self._timed = bool(options.seconds)
+        self._timed = bool(options.seconds) or options.traits.clustered
         kinds = options.relevance > 0, options.traits.extreme, terms_of(options)
         self.options = CandidateOptions(options.k, options.nodes, *kinds)
+        self._whole = _Extent(reach=0.0, share=float(options.traits.clustered))  # of a small pool
         self._marks = np.empty(0, np.int8)  # by slot
         self._candidates: dict[int, Ints] = {}  # of each pool with a tree: its nodes and offers
-        self._resolutions: dict[int, float] = {}  # as in the journal
+        self._records: dict[int, ResolutionRecord] = {}  # as in the journal
+        self._seen = 0  # the table's clock at the last summaries
         self._touched: dict[int, float] = {}  # the pools to report, each with its latest time
         self._changes: dict[int, list[Change]] = {}  # by pool
         self._loaded: dict[tuple[Any, ...], dict[str | None, Values]] = {}  # by pool and dimension
@@ -64,18 +77,18 @@ class Reporter:
         summaries, self._touched = [], {}
         k, terms = self.options.k, self.options.terms
         for (pool, time), size in zip(touched.items(), sizes, strict=True):
-            reach = self._review(pool) if pool in self._candidates else 0.0
+            reach, share = self._review(pool) if pool in self._candidates else self._whole
             changes = self._changes.pop(pool, [])
             if size or changes:
                 name, dimension = self._key(pool)
                 time = now if now > -math.inf else time
-                summaries.append(
-                    Summary(
-                        name, dimension, self._shard, size, reach, k, time, changes, False, terms
-                    )
+                summary = Summary(
+                    name, dimension, self._shard, size, reach, k, time, changes, False, terms, share
                 )
+                summaries.append(summary)
             if not size:
                 items.close(pool)
+        self._seen = items.clock
         return summaries
 
     def _pools_in(self, steps: Ints) -> dict[int, float]:
@@ -116,30 +129,36 @@ class Reporter:
         self._pools.fell(pool)
         del self._candidates[pool]
 
-    def _review(self, pool: int) -> float:
-        """Tells how the candidates of a pool with a tree have changed. Returns their reach."""
+    def _review(self, pool: int) -> _Extent:
+        """Tells how the candidates of a pool with a tree have changed."""
+        last = self._records.pop(pool, _DEFAULTS)
+        share = self._pools.share(pool)
         if 2 * self._items.size(pool) <= self._small:
             self._shrink(pool)
         else:
-            self._compare(pool, again=False)
+            self._compare(pool, share, again=False, resampled=0 < share != last.share)
         tree = self._pools.forest.tree(pool)
-        if tree.resolution != self._resolutions.pop(pool, 0.0):
-            record = ResolutionRecord(tree.resolution) if tree.resolution else None
-            self._journal[RESOLUTION, *self._key(pool)] = record
-        if tree.resolution:
-            self._resolutions[pool] = tree.resolution
+        record = ResolutionRecord(tree.resolution, share or 1.0)
+        if record != last:
+            self._journal[RESOLUTION, *self._key(pool)] = None if record == _DEFAULTS else record
+        if record != _DEFAULTS:
+            self._records[pool] = record
         if tree.waiting:
             self.touch(pool)  # to catch up next time
-        return tree.reach
+        return _Extent(tree.reach, share)
 
-    def _compare(self, pool: int, again: bool) -> None:
+    def _compare(self, pool: int, share: float, again: bool, resampled: bool) -> None:
         """`again` tells also those candidates whose marks stay."""
         marks, tree = self._marks, self._pools.forest.tree(pool)
         offers = self._pools.offers(tree)
         nodes = tree.nodes
-        before = self._candidates[pool]
+        before = self._items.of(pool) if resampled else self._candidates[pool]
+        new = before if resampled else self._items.since(pool, self._seen) if share else NO_SLOTS
         before = before[marks[before] != _UNTOLD]  # without those that have gone
         self._candidates[pool] = np.concatenate([offers, nodes])
+        if share:
+            sample = np.concatenate([before, new])
+            offers = np.concatenate([offers, sample[self._items.ranks[sample] < share]])
         slots = np.concatenate([before, offers, nodes])
         old = marks[slots]
         marks[before] = RETIRED
@@ -166,7 +185,7 @@ class Reporter:
             points,
             items.scores[slots],
             np.where(present, items.data[slots], _NONE),
-            np.where(present & ~pinned & self._timed, items.times[slots], _NONE),
+            np.where(present & self._timed, items.times[slots], _NONE),
             pinned,
             np.where(placed, items.groups[slots], _NONE),
         )
@@ -205,23 +224,24 @@ class Reporter:
         for (name, dimension), records in self._loaded.items():
             self._restore(items.open(name, dimension), records, again)
         self._loaded = {}
+        self._seen = items.clock
         if again or untimed:
             told = items.by_age(np.flatnonzero(self._marks != _UNTOLD))
             small = ~np.isin(items.homes[told], list(self._candidates))
             self._tell(told, np.where(small & again, NODE, DATA))
             for pool in self._candidates if again else ():
-                self._compare(pool, again)
+                self._compare(pool, self._pools.share(pool), again, resampled=True)
             for pool in self._changes:
                 self.touch(pool)
 
     def _restore(self, pool: int, records: dict[str | None, Values], again: bool) -> None:
         items, index = self._items, self._items.shelf_of(pool).index
-        (resolution,) = ResolutionRecord(*records.pop(None, (0.0,)))
+        self._records[pool] = record = ResolutionRecord(*records.pop(None, ()))
+        self._pools.shares[pool] = record.share
         slots = np.array([index[id] for id in records if id is not None], np.int64)
         self._marks[items.of(pool)] = _UNTOLD
         self._marks[slots] = [MarkRecord(*values).kind for values in records.values()]
         self._candidates[pool] = slots[self._marks[slots] != RETIRED]
-        self._resolutions[pool] = resolution
         tree = self._pools.forest.tree(pool)
         tree.plant()
-        tree.restore(slots[self._marks[slots] == NODE], resolution, lenient=not again)
+        tree.restore(slots[self._marks[slots] == NODE], record.resolution, lenient=not again)

@@ -207,7 +207,7 @@ class Shard:
     def _add(self, batch: Batch, row: int, slot: int, versions: list[int]) -> None:
         items = self.items
         if batch.times[row] is None and self._options.clock_span:
-            needing = "window" if self._options.seconds else "cooldown"
+            needing = self._options.clock_option
             raise BadEvent("time", f"no time, which the {needing} needs; see --time-field")
         if items.homes.item(slot) == NO_POOL:
             text = f"pool {batch.pools[row]!r} is one more than the limit of {MAX_POOLS}"

@@ -16,11 +16,12 @@ from ict.engine import METRICS, Options
 from stream.core.pipeline import Pipeline
 from tests.ict.reference import check_rules, random_vectors, user_distance
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*(pin|cap)")
+pytestmark = pytest.mark.filterwarnings("ignore:.*(pin|cap|story)")
 
 START = 1_767_605_400
 YEAR = 365 * 86400
 MOST_PINS = 3
+RULED = ["stable", "popular", "stories"]
 
 
 class Item(NamedTuple):
@@ -49,7 +50,9 @@ def vectors(random, metric, wide, count):
 
 
 def mix(random, metric, wide):
-    strategy = pick(random, *3 * ["stable", "popular"], "basic", "greedy", "inherit")
+    strategy = pick(random, *3 * RULED, "basic", "greedy", "inherit")
+    if strategy == "stories" and metric == "jaccard":
+        strategy = "popular"
     options = {
         "k": pick(random, 1, 2, 3, 3, 4, 4),
         "strategy": strategy,
@@ -59,11 +62,15 @@ def mix(random, metric, wide):
         "relevance": pick(random, 0.0, 0.0, 0.3, 1.0),
         "tolerance": pick(random, 0.0, 0.2),
     }
-    if strategy in ("stable", "popular"):
+    pairs = vectors(random, metric, wide, 60).reshape(30, 2, -1)
+    distances = [user_distance(metric, *pair) for pair in pairs]
+    if strategy == "stories":
+        options["relevance"] = 0.0
+        options["story_distance"] = 1.001 * np.quantile(distances, 0.2)
+        options["half_life"] = pick(random, None, "10s")
+    if strategy in RULED:
         options["cap"] = pick(random, None, None, 1, {"a": 2, "b": 0})
         if random.random() < 0.5:
-            pairs = vectors(random, metric, wide, 60).reshape(30, 2, -1)
-            distances = [user_distance(metric, *pair) for pair in pairs]
             options["min_distance"] = 1.001 * np.quantile(distances, 0.3)
             options["cooldown"] = pick(random, None, "20s", "20s")
     return options
@@ -78,7 +85,7 @@ class Both:
         self.metric = pick(random, *sorted(METRICS))
         self.wide = pick(random, False, True)
         self.options = mix(random, self.metric, self.wide) | {"budget": pick(random, *budgets)}
-        self.pinning = self.options["strategy"] in ("stable", "popular") and random.random() < 0.6
+        self.pinning = self.options["strategy"] in RULED and random.random() < 0.6
         self.library = ict.Diversifier(metric=self.metric, **self.options)
         self.pipeline = Pipeline(Options(metric=METRICS[self.metric], **self.options))
         self.sent = {}  # each id's last item
@@ -206,6 +213,7 @@ def test_within_the_budget_they_give_the_very_same_answers(seed):
             radius = note.radius if note else answer.figures.radius
             counts = [member.similar for member in answer.members]
             assert (chosen.similar or [None] * len(counts), chosen.radius) == (counts, radius)
+            assert (chosen.stories or []) == [one.story.id for one in answer.members if one.story]
 
 
 @pytest.mark.parametrize("seed", range(1000, 1040))
@@ -213,6 +221,7 @@ def test_beyond_the_budget_they_hold_the_same_items_and_keep_the_rules(seed):
     both = Both(seed, ids=17, budgets=[4])
     options = both.options
     rules = options["k"], both.metric, options.get("cap"), options.get("min_distance")
+    full = options["strategy"] != "stories"  # there may be fewer stories than seats
     beyond = 0
     for chosen, _ in both.turns(30, fleeting=True):
         live = both.live()
@@ -225,5 +234,5 @@ def test_beyond_the_budget_they_hold_the_same_items_and_keep_the_rules(seed):
         for told in (both.selected(chosen), both.published()):
             assert told.size == len(live) or not told.ids
             figures = told.diversity, told.upper_bound
-            check_rules(told.ids, figures, points, groups, both.pins, *rules)
+            check_rules(told.ids, figures, points, groups, both.pins, *rules, full)
     assert beyond
