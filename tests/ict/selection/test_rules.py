@@ -161,7 +161,7 @@ def test_likely_mistakes_get_a_message():
 @pytest.mark.parametrize(
     ("call", "text"),
     [
-        (lambda: ict.Diversifier(strategy="greedy", cap=1), "cap needs the strategy stable or pop"),
+        (lambda: ict.Diversifier(strategy="greedy", cap=1), "cap needs the strategy stable, pop"),
         (lambda: ict.Diversifier(strategy="basic", min_distance=1), "min_distance needs the"),
         (lambda: ict.Diversifier(strategy="inherit").pin([]), "a pin needs the strategy"),
         (lambda: ict.select([[0]], 1, method="batch", pinned=[0]), "keeps no rules"),

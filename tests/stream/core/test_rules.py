@@ -158,4 +158,4 @@ def test_likely_mistakes_get_a_notice_and_the_papers_strategies_refuse_pins():
     texts = "no item 'a' to pin", "more than k = 1", "capped group 'sprot'"
     assert all(text in notice for text, notice in zip(texts, notices, strict=True))
     ((_, error),) = Pipeline(options(strategy="greedy")).apply([add("a", [0]), pin("a")])
-    assert "a pin needs the strategy stable or popular" in str(error)
+    assert "a pin needs the strategy stable, popular or stories" in str(error)
