@@ -16,6 +16,8 @@ from connectors.messages.values import quote
 
 MSGPACK_MAP = frozenset([*range(0x80, 0x90), 0xDE, 0xDF])  # the bytes that open one
 
+_GLUE = b"\3\0", b"\3\5"  # a version, and whether zlib has packed what follows the schema's UUID
+_GLUE_BYTES = 18
 _TOO_DEEP = f"message is nested more than {MAX_NESTING} levels deep"
 
 
@@ -58,6 +60,14 @@ def parse(raw: bytes) -> Any:
                 f"{int.from_bytes(raw[1:5])}); see --schema-registry",
             )
         raw = raw[5:]
+    elif raw[:2] in _GLUE and len(raw) >= _GLUE_BYTES:
+        raw = raw[_GLUE_BYTES:]
+        if raw[:2] not in (b'{"', b"{ ", b"{\n"):
+            raise BadEvent(
+                "format",
+                "message is framed for AWS Glue's schema registry, of which only uncompressed "
+                "JSON can be read",
+            )
     try:
         return exact.loads(raw.removeprefix(codecs.BOM_UTF8))
     except orjson.JSONDecodeError as error:

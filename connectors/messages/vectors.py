@@ -23,6 +23,9 @@ _PRINTED = re.compile(r"(?:np\.)?(?:array|tensor)\((\[.*\])(?:,\s*\w+=[^\[\]]*)?
 _SCALAR = re.compile(r"(?:np\.(?:float|u?int)\d+|Decimal)\('?([^()']*)'?\)")
 _BOOLEANS = {"True": "1", "False": "0", "true": "1", "false": "0"}
 _SPARK = {"type", "size", "indices", "values"}
+_SPARSEVEC = re.compile(r"\{([^{}]*)\}/([0-9]{1,10})")  # pgvector's, as in {1:0.5,3:2}/5
+_PLACE = re.compile(r"\s*[0-9]{1,10}\s*")
+_DISAGREE = "vector is a sparse one whose size, indices and values disagree"
 
 
 def to_vector(value: object, dimension: int | None = None) -> tuple[bytes, int]:
@@ -109,6 +112,8 @@ def _read(value: object, dimension: int | None) -> tuple[bytes, int]:
         return _from_msgpack_numpy(value)
     if isinstance(value, dict) and value.keys() == _SPARK:
         return _from_spark(value)
+    if isinstance(value, dict) and value.keys() == {"dimensions", "vector"}:
+        return _from_sparsevec(value["dimensions"], value["vector"])
     if isinstance(value, np.ndarray):
         return _from_array(value)
     raise BadEvent("vector", f"vector is {quote(value)}; expected numbers or float32 bytes")
@@ -139,6 +144,9 @@ def _from_text(text: str, dimension: int | None) -> tuple[bytes, int]:
             "a vector's element is '...': the array was shortened when it was printed, and its "
             "other numbers are lost; export it again with .tolist(), or as Parquet",
         )
+    if sparse := _SPARSEVEC.fullmatch(text):
+        entries = [entry.split(":") for entry in sparse[1].split(",") if sparse[1].strip()]
+        return _from_sparsevec(int(sparse[2]), entries)
     if printed := _PRINTED.fullmatch(text):
         text = printed[1]
     if text[:2] + text[-2:] == "[[]]" and text.count("[") == 2:  # a matrix of one row
@@ -174,6 +182,25 @@ def _from_spark(value: dict[str, Any]) -> tuple[bytes, int]:
     size, places, numbers = value["size"], value["indices"], value["values"]
     if value["type"] == 1 and isinstance(numbers, list):
         return _from_list(numbers)
+    return _from_sparse(size, places, numbers)
+
+
+def _from_sparsevec(size: object, entries: object) -> tuple[bytes, int]:
+    """pgvector's, which counts from 1. Each of Connect's converters has its own form of a map."""
+    places = []
+    numbers = []
+    listed = list(entries.items()) if isinstance(entries, dict) else entries
+    for entry in listed if isinstance(listed, list) else [None]:
+        match entry:
+            case [place, number] | {"key": place, "value": number} if _PLACE.fullmatch(str(place)):
+                places.append(int(place) - 1)
+                numbers.append(to_number(number, "vector", "a vector's element"))
+            case _:
+                raise BadEvent("vector", _DISAGREE)
+    return _from_sparse(size, places, numbers)
+
+
+def _from_sparse(size: object, places: object, numbers: object) -> tuple[bytes, int]:
     if not (
         type(size) is int
         and isinstance(places, list)
@@ -181,7 +208,7 @@ def _from_spark(value: dict[str, Any]) -> tuple[bytes, int]:
         and all(type(place) is int and 0 <= place < size for place in places)
         and len(set(places)) == len(places) == len(numbers)
     ):
-        raise BadEvent("vector", "vector is a sparse one whose size, indices and values disagree")
+        raise BadEvent("vector", _DISAGREE)
     _check_dimension(max(size, 0))
     entries = dict(zip(places, numbers, strict=True))
     return _from_list([entries.get(place, 0) for place in range(size)])

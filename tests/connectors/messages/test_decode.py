@@ -180,6 +180,8 @@ def test_a_bad_field_is_named(pack, fault, expected):
         (msgpack.packb(ITEM)[:-1], None, "format: broken msgpack"),
         (msgpack.packb(ITEM) * 2, None, "format: broken msgpack"),
         (b"\0\0\0\0\x2a\x02a\x04", None, "from a schema registry (schema id 42)"),
+        (b"\3\0" + bytes(range(200, 216)) + b"\x02a\x04", None, "AWS Glue's schema registry"),
+        (b"\3\5" + bytes(16) + b"x\x9c", None, "AWS Glue's schema registry"),
         (None, None, "id: id is missing"),
         (None, (5).to_bytes(8), "is binary"),
         (None, b'{"a": 1, "b": 2}', "holds no one id"),
@@ -250,3 +252,7 @@ def test_an_outsize_message_is_refused_before_it_is_built(value, cause):
 )
 def test_an_encoded_event_comes_back_whatever_the_fields_are_named(event, fields):
     assert Decoder(fields).decode(encode(event), b"other") == event
+
+
+def test_json_in_the_frame_of_glue_needs_no_schema():
+    assert decode(b"\3\0" + bytes(range(16)) + dump(ITEM)) == decode(dump(ITEM))

@@ -58,3 +58,29 @@ def test_a_shortened_array_gets_its_cause(show):
 def test_bytes_that_make_an_implausible_vector_get_a_notice(encode, expected):
     notice = width_notice([Event("add", "a", encode(row)) for row in EMBEDDINGS])
     assert expected in notice if expected else notice is None
+
+
+@pytest.mark.parametrize(
+    "value",
+    [
+        "{1:0.5,3:-2}/4",
+        {"dimensions": 4, "vector": [[3, -2.0], [1, 0.5]]},
+        {"dimensions": 4, "vector": [{"key": 1, "value": 0.5}, {"key": 3, "value": -2.0}]},
+        {"dimensions": 4, "vector": {"1": 0.5, "3": -2}},
+    ],
+    ids=["text", "json", "avro", "map"],
+)
+def test_a_sparsevec_counts_from_one(value):
+    assert numbers(value) == [0.5, 0, -2, 0]
+    assert numbers("{}/2") == [0, 0]
+
+
+@pytest.mark.parametrize(
+    "value",
+    ["{0:1}/2", "{3:1}/2", "{1:1,1:2}/2", "{1}/2", "{1:x}/2", "{1:1}/9999999999"]
+    + [{"dimensions": 2, "vector": odd} for odd in ([1, 2], None, [[1.5, 1]], [[1, None]])],
+    ids=str,
+)
+def test_a_broken_sparsevec_is_refused(value):
+    with pytest.raises(BadEvent):
+        to_vector(value)
