@@ -18,6 +18,7 @@ from stream.commands.shared.connection import (
 )
 from stream.commands.shared.engine import ONLY_CHANGES, check_stories, engine_options, to_options
 from stream.commands.shared.fields import field_options, text_options, to_fields
+from stream.commands.shared.loop import service_loop
 from stream.commands.shared.options import COUNT, option
 
 MAX_K = 500  # so that a set's ids fit one record
@@ -61,8 +62,8 @@ def worker(http_host: str, http_port: int | None, log_level: str, **values: Any)
     Example:
       ict worker --bootstrap 127.0.0.1:9092 --topics items --notifications sets --group feed
     """
+    loop = service_loop()
     import structlog
-    import uvloop
 
     from connectors.text import DEFAULT_MODEL
     from stream.worker import logs
@@ -96,7 +97,7 @@ def worker(http_host: str, http_port: int | None, log_level: str, **values: Any)
     sys.setswitchinterval(0.001)  # the loop needs the interpreter after each system call
     status = 0
     try:
-        uvloop.new_event_loop().run_until_complete(service.run())
+        loop.run_until_complete(service.run())
     except InputError as error:
         structlog.get_logger().error(str(error))
         status = 2

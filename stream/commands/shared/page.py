@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import click
 
+from stream.commands.shared.loop import service_loop
 from stream.commands.shared.options import Values, group, option
 from stream.commands.shared.source import notice
 
@@ -28,8 +29,7 @@ page_options = group(
 
 def serve_page(follow: "Follow", values: Values, metric: str | None) -> None:
     """Until a signal ends the process."""
-    import uvloop
-
+    loop = service_loop()
     from stream.web.access import is_loopback
     from stream.web.board import Board
     from stream.web.server import run
@@ -41,5 +41,5 @@ def serve_page(follow: "Follow", values: Values, metric: str | None) -> None:
     if token is not None and not re.fullmatch(rb"[!-~]+", token):
         raise click.UsageError(f"--token-file {file} must hold one word of ASCII, the token")
     serving = run(Board(notice, metric), follow, host, values["http_port"], token)
-    uvloop.new_event_loop().run_until_complete(serving)
+    loop.run_until_complete(serving)
     os._exit(0)  # Python cannot end in order while a thread waits for standard input

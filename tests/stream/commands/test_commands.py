@@ -2,9 +2,12 @@
 
 import json
 import socket
+import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from click.testing import CliRunner
 from PIL import Image
 
 from benchmarks.harness.processes import ict
@@ -141,3 +144,11 @@ def test_a_missing_extra_is_to_be_installed_from_the_clone(tmp_path, extra, modu
         ended = ict(*arguments, PYTHONPATH=str(tmp_path))
     assert ended.returncode == 2
     assert f'from a clone of the project with: pip install ".[{extra}]"' in ended.stderr
+
+
+@pytest.mark.parametrize("command", ["worker --topics a --notifications b", "serve -"])
+def test_a_command_that_cannot_run_on_windows_says_so(monkeypatch, command):
+    monkeypatch.setitem(sys.modules, "uvloop", None)
+    monkeypatch.setattr("stream.commands.shared.loop.sys", SimpleNamespace(platform="win32"))
+    ended = CliRunner().invoke(cli, command.split(), catch_exceptions=False)
+    assert ended.exit_code == 2 and f"{command.split()[0]} does not run on Windows" in ended.stderr
