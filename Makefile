@@ -7,7 +7,7 @@ INSTALL ?= $(BIN)/pip install -q --no-compile
 unexport PYTHONDONTWRITEBYTECODE
 DATA_OPTION := $(if $(DATA),--data $(DATA))
 
-.PHONY: demo test bounds tools lint kafka bench paper chaos debezium fuzz
+.PHONY: demo test bounds tools lint kafka bench paper chaos debezium apicurio fuzz
 
 demo: .venv/.demo
 	$(BIN)/ict demo
@@ -48,6 +48,9 @@ chaos: .venv/.test
 debezium: .venv/.debezium
 	$(BIN)/python -m tests.debezium
 	$(BIN)/pytest -q tests/connectors/messages/test_debezium.py
+
+apicurio: .venv/.test
+	$(BIN)/pytest -q tests/apicurio/against_apicurio.py $(ARGS)
 
 fuzz: .venv/.fuzz
 	$(BIN)/python -m tests.connectors.messages.fuzz

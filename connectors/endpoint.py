@@ -5,8 +5,9 @@ import http.client
 import ssl
 import urllib.error
 import urllib.request
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import orjson
 
@@ -19,7 +20,11 @@ _LATER = (408, 429)
 
 
 class Unavailable(Exception):
-    """A server did not answer, or asks for patience. Another try may work."""
+    """A server did not answer, or has failed. Another try may work."""
+
+
+class Busy(Unavailable):
+    """A server asks for patience."""
 
 
 @dataclass(frozen=True)
@@ -37,6 +42,8 @@ class Tls:
             context = ssl.create_default_context(cafile=self.ca)
         except OSError:
             raise InputError(f"{self.prefix}-ca {self.ca} holds no PEM certificate") from None
+        # On from Python 3.13. Many private authorities fail it, and Kafka's own clients take them.
+        context.verify_flags &= ~ssl.VERIFY_X509_STRICT
         if self.cert:
             try:
                 context.load_cert_chain(self.cert, self.key, self.key_password or "")
@@ -64,26 +71,46 @@ class _NoRedirects(urllib.request.HTTPRedirectHandler):
         return None
 
 
+class Answer(NamedTuple):
+    status: int
+    content: object  # the JSON; `None` if it is none, or is too large
+    too_large: bool = False
+
+    @property
+    def fields(self) -> dict[str, Any]:
+        return self.content if isinstance(self.content, dict) else {}
+
+    @property
+    def is_failure(self) -> bool:
+        """Whether the server takes the blame."""
+        return self.status >= 500
+
+
+def basic(user: str, password: str) -> dict[str, str]:
+    """The header of basic authentication."""
+    return {"Authorization": f"Basic {base64.b64encode(f'{user}:{password}'.encode()).decode()}"}
+
+
 class Endpoint:
-    def __init__(self, name: str, tls: Tls, login: tuple[str, str] | None) -> None:
-        self._name, self._tls = name, tls
+    def __init__(self, name: str, tls: Tls) -> None:
+        self._name = name
+        self._tls = tls
         https = urllib.request.HTTPSHandler(context=tls.context())
         self._opener = urllib.request.build_opener(https, _NoRedirects)
-        if login:
-            basic = base64.b64encode(":".join(login).encode()).decode()
-            self._opener.addheaders.append(("Authorization", f"Basic {basic}"))
 
-    def ask(self, url: str, form: bytes | None = None) -> tuple[int, dict[str, Any]]:
-        """The status, and the answer if it is a JSON object. With a `form` it posts."""
+    def ask(self, url: str, headers: Mapping[str, str], form: bytes | None = None) -> Answer:
+        """With a `form` it posts."""
+        request = urllib.request.Request(url, form, dict(headers))
         try:
             try:
-                response = self._opener.open(url, form, _TIMEOUT)
+                response = self._opener.open(request, timeout=_TIMEOUT)
             except urllib.error.HTTPError as error:
                 response = error
             with response:
-                status, body = response.status, response.read(MAX_ANSWER_BYTES + 1)
+                status = response.status
+                body = response.read(MAX_ANSWER_BYTES + 1)
                 if len(body) > MAX_ANSWER_BYTES:
-                    raise InputError(f"{url} answers with more than {MAX_ANSWER_BYTES} bytes")
+                    return Answer(status, None, too_large=True)
                 if response.length:  # bytes that were announced and did not come
                     raise http.client.IncompleteRead(body)
         except (OSError, http.client.HTTPException) as error:
@@ -91,10 +118,9 @@ class Endpoint:
             if text := self._tls.refusal(cause):
                 raise InputError(f"cannot use the {self._name} at {url}: {text}") from None
             raise Unavailable(f"cannot reach the {self._name} at {url}: {cause!r}") from None
-        if status >= 500 or status in _LATER:
-            raise Unavailable(f"the {self._name} at {url} answers with status {status}")
+        if status in _LATER:
+            raise Busy(f"the {self._name} at {url} answers with status {status}")
         try:
-            answer = orjson.loads(body)
+            return Answer(status, orjson.loads(body))
         except orjson.JSONDecodeError:
-            answer = None
-        return status, answer if isinstance(answer, dict) else {}
+            return Answer(status, None)

@@ -32,6 +32,12 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "Messages are refused for their {{ $labels.cause }}. The dead letters' headers say why."
+      - alert: IctRegistryDown
+        expr: ict_registry_waits > 0
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "Shards on {{ $labels.instance }} read nothing until the schema registry answers."
       - alert: IctKafkaTrouble
         expr: increase(ict_retries_total[15m]) > 3
         labels: {severity: warning}

@@ -62,6 +62,10 @@ spec:
             allowPrivilegeEscalation: false
             readOnlyRootFilesystem: true
             capabilities: {drop: [ALL]}
+          volumeMounts:
+            - {name: tmp, mountPath: /tmp}  # to compile a registry's Protobuf schemas
+      volumes:
+        - {name: tmp, emptyDir: {sizeLimit: 64Mi}}
 ---
 apiVersion: policy/v1
 kind: PodDisruptionBudget
@@ -110,7 +114,7 @@ apiVersion: v1
 kind: Secret
 metadata: {name: ict-keda}
 stringData:
-  sasl: none  # or plaintext, scram_sha256, scram_sha512
+  sasl: ""  # or plaintext, scram_sha256, scram_sha512
   username: ""
   password: ""
   tls: disable  # or enable

@@ -63,6 +63,7 @@ def test_the_manifests_agree_with_each_other_and_the_image():
     assert {(one["name"], one["key"]) for one in credentials["spec"]["secretTargetRef"]} == {
         (secret["metadata"]["name"], key) for key in secret["stringData"]
     }
+    assert secret["stringData"]["sasl"] == ""  # KEDA knows `none` only from 2.18
 
 
 def test_the_manifests_fit_the_schemas_of_kubernetes():

@@ -3,6 +3,7 @@
 import io
 import json
 from collections.abc import Iterator
+from decimal import Decimal
 from typing import Any
 
 import cramjam
@@ -13,7 +14,9 @@ from connectors.files.compression import DECOMPRESSORS
 from connectors.files.header import Header
 from connectors.files.rows import Rows
 from connectors.files.source import Source, unreadable
+from connectors.messages.avro_schema import DECLARED, RELAXED, relaxed
 from connectors.messages.event import MAX_MESSAGE_BYTES, Fields, InputError
+from connectors.messages.logical import MAX_DIGITS
 
 MAX_BLOCK_BYTES = 256 << 20
 
@@ -24,15 +27,18 @@ _SYNC_BYTES = 16
 def read_avro(source: Source, fields: Fields) -> Rows:
     try:
         from fastavro import parse_schema, schemaless_reader
+        from fastavro.read import LOGICAL_READERS
     except ImportError:
         raise missing_extra(source.name, "reading Avro", "avro") from None
+    for kind in ("int", "long", "string", "bytes", "fixed"):
+        LOGICAL_READERS[f"{kind}-{RELAXED}"] = _logical
     read: Any = schemaless_reader
     stream, number = source.stream, 0
     with unreadable(source.name, "Avro"):
         stream.read(_MAGIC_BYTES)
         notes, sync = read(stream, {"type": "map", "values": "bytes"}), stream.read(_SYNC_BYTES)
         types: dict[str, Any] = {}
-        schema: Any = parse_schema(json.loads(notes["avro.schema"]), types)
+        schema: Any = parse_schema(relaxed(json.loads(notes["avro.schema"])), types)
         if not isinstance(schema, dict) or schema["type"] != "record":
             raise InputError(f"{source.name}: its values are no records; save rows with fields")
         _check_bounded(schema, types, {})
@@ -51,6 +57,22 @@ def read_avro(source: Source, fields: Fields) -> Rows:
                 values = {name: cell if name in vector else plain(cell) for name, cell in row}
                 yield f"{source.name}:row {number}", header.record(values, number)
                 number += 1
+
+
+def _logical(value: Any, schema: Any, reader_schema: object) -> object:
+    """A value that does not fit its logical type, such as a date of infinity, stays as it is."""
+    from fastavro.read import LOGICAL_READERS
+
+    try:
+        if schema[DECLARED] == "decimal" and isinstance(value, bytes):
+            scale = int(schema.get("scale", 0))
+            if len(value) > MAX_DIGITS // 2 or abs(scale) > MAX_DIGITS:
+                return value
+            return Decimal(f"{int.from_bytes(value, signed=True)}E{-scale}")
+        read = LOGICAL_READERS.get(f"{schema['type']}-{schema[DECLARED]}")
+        return read(value, schema, None) if read else value
+    except (ValueError, TypeError, OverflowError):
+        return value
 
 
 def _unpacked(block: bytes, codec: str, source: Source) -> bytes:

@@ -6,7 +6,7 @@ client's state is unknown, so callers close it and open a new one.
 
 from connectors.kafka.cluster import Cluster, partitions_in
 from connectors.kafka.connection import Connection
-from connectors.kafka.errors import Outage, Silence
+from connectors.kafka.errors import Outage, Silence, Unsupported
 from connectors.kafka.membership import Membership
 from connectors.kafka.reader import Reader
 from connectors.kafka.records import Incoming, Outgoing, Partition, Topic
@@ -23,6 +23,7 @@ __all__ = [
     "Reader",
     "Silence",
     "Topic",
+    "Unsupported",
     "Writer",
     "partitions_in",
 ]

@@ -16,8 +16,8 @@ from connectors.messages.values import quote
 
 async def arguments(connection: Connection, client_id: str = "ict") -> dict[str, Any]:
     """For an aiokafka client. It would try the hosts in turn, and wait long for a silent one."""
-    if connection.tokens:
-        await connection.tokens.current()  # within aiokafka, the cause of a failure would be lost
+    if connection.bearer:
+        await connection.bearer.current()  # within aiokafka, the cause of a failure would be lost
     common, hosts = connection.arguments(client_id), connection.bootstrap.split(",")
     if len(hosts) == 1:
         return common | {"bootstrap_servers": hosts}
@@ -36,14 +36,15 @@ async def arguments(connection: Connection, client_id: str = "ict") -> dict[str,
 
 async def diagnose(connection: Connection) -> Exception:
     """An `InputError` where a person must act, and otherwise an `Outage`."""
-    if connection.tokens:
-        await connection.tokens.current()
+    if connection.bearer:
+        await connection.bearer.current()
     common, hosts = connection.arguments(), connection.bootstrap.split(",")
     for _ in range(4):  # a broker that hangs up may do so before its TLS alert is read
         causes = await asyncio.gather(*(_try(host, common) for host in hosts))
         for cause in causes:
             if text := _refusal(connection, cause):
-                return InputError(f"cannot use the broker at {connection.bootstrap}: {text}")
+                kind = Outage if _may_pass(connection, cause) else InputError
+                return kind(f"cannot use the broker at {connection.bootstrap}: {text}")
         if not isinstance(causes[0], errors.KafkaConnectionError | ConnectionResetError):
             break
     return Outage(f"cannot reach a broker at {connection.bootstrap}: {_trouble(causes[0])}")
@@ -60,13 +61,19 @@ async def _try(address: str, common: dict[str, Any]) -> BaseException | None:
 
 def _refusal(connection: Connection, cause: BaseException | None) -> str | None:
     match cause:
-        case errors.SaslAuthenticationFailed() if connection.tokens:
+        case errors.SaslAuthenticationFailed() if connection.bearer:
             return f"it refused the token ({quote(cause.args[0])})"
         case errors.SaslAuthenticationFailed():
             return f"it refused the password of user {connection.username!r}"
         case errors.UnsupportedSaslMechanismError() | errors.IllegalSaslStateError():
             return f"it does not offer --sasl {connection.sasl} on this port"
     return connection.certificates.refusal(cause)
+
+
+def _may_pass(connection: Connection, cause: BaseException | None) -> bool:
+    """A broker also refuses good tokens while it cannot reach their provider."""
+    proven = connection.bearer is not None and connection.bearer.tokens.proven
+    return proven and isinstance(cause, errors.SaslAuthenticationFailed)
 
 
 def _trouble(cause: BaseException | None) -> str:

@@ -4,15 +4,14 @@ import asyncio
 from collections.abc import AsyncIterator, Collection, Mapping, Sequence
 from contextlib import asynccontextmanager
 
-from aiokafka import TopicPartition
-from aiokafka.admin import AIOKafkaAdminClient, RecordsToDelete
+from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 
 from connectors.kafka.bootstrap import arguments, diagnose
 from connectors.kafka.connection import Connection
 from connectors.kafka.creation import Config, create
 from connectors.kafka.errors import Outage, attempt, check, close
-from connectors.kafka.patches import assigned_partitions, describe_topics
+from connectors.kafka.patches import assigned_partitions, delete_records, describe_topics
 from connectors.kafka.records import Partition, Topic
 from connectors.messages.event import InputError
 
@@ -103,6 +102,4 @@ class Cluster:
         if not offsets:
             return
         async with attempt(f"delete read records from {', '.join(map(str, offsets))}"):
-            await self._admin.delete_records(
-                {TopicPartition(*at): RecordsToDelete(offset) for at, offset in offsets.items()}
-            )
+            await delete_records(self._admin, offsets)

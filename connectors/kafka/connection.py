@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from connectors.endpoint import Tls
-from connectors.kafka.oauth import Tokens
+from connectors.kafka.oauth import Bearer
 
 # Seconds. A frozen broker keeps its connections, so a client only leaves it after this long.
 REQUEST_TIMEOUT = 4
@@ -23,7 +23,7 @@ class Connection:
     sasl: str | None = None
     username: str | None = None
     password: str | None = field(default=None, repr=False)
-    tokens: Tokens | None = None  # for OAUTHBEARER
+    bearer: Bearer | None = None  # for OAUTHBEARER
 
     def arguments(self, client_id: str = "ict") -> dict[str, Any]:
         """What every aiokafka client takes, but for the hosts."""
@@ -36,7 +36,7 @@ class Connection:
             "sasl_mechanism": self.sasl or "PLAIN",
             "sasl_plain_username": self.username,
             "sasl_plain_password": self.password,
-            "sasl_oauth_token_provider": self.tokens,
+            "sasl_oauth_token_provider": self.bearer,
         }
 
     @property

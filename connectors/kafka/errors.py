@@ -25,6 +25,8 @@ _HOPELESS = (
     errors.MessageSizeTooLargeError,
     errors.PolicyViolationError,
 )
+# The last is for a request of which client and broker share no version.
+_UNSUPPORTED = errors.IncompatibleBrokerVersion, errors.UnsupportedVersionError, NotImplementedError
 
 
 class Outage(Exception):
@@ -33,6 +35,10 @@ class Outage(Exception):
 
 class Silence(Outage):
     """Records are waiting, and none comes."""
+
+
+class Unsupported(InputError):
+    """The cluster speaks only a part of Kafka's protocol, and not this one."""
 
 
 @asynccontextmanager
@@ -50,7 +56,11 @@ async def attempt(doing: str, seconds: float = DEADLINE) -> AsyncIterator[None]:
     except (errors.IllegalOperation, AssertionError) as error:
         # How a producer answers once its sender has failed, as when it was fenced.
         raise Outage(f"cannot {doing}: the client has failed ({error})") from None
-    except (errors.KafkaError, OSError) as error:
+    except (errors.KafkaError, OSError, NotImplementedError) as error:
+        for cause in (error, error.__cause__):
+            if isinstance(cause, _UNSUPPORTED):
+                text = f"cannot {doing}: the cluster does not support it ({cause})"
+                raise Unsupported(text) from None
         if resource := _FORBIDDEN.get(type(error)):
             raise InputError(f"cannot {doing}: the user lacks a {resource} ACL ({error})") from None
         raise Outage(f"cannot {doing}: {error}") from None

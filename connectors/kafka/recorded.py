@@ -3,7 +3,6 @@
 import asyncio
 import heapq
 import math
-import time
 from collections.abc import Callable, Iterator
 from contextlib import AsyncExitStack
 from typing import TYPE_CHECKING
@@ -15,7 +14,6 @@ from connectors.kafka.reader import Reader
 from connectors.kafka.records import Incoming, Partition
 from connectors.messages.decode import Decoder
 from connectors.messages.event import BadEvent, Event, Fields, Placed
-from connectors.messages.framing import SchemaId
 
 if TYPE_CHECKING:
     from connectors.registry import Registry
@@ -33,22 +31,29 @@ def read_recorded(
     notice: Callable[[str], object] = lambda text: None,
 ) -> Iterator[Placed]:
     """The partitions merged by event time. `since` and `until` go by the messages' timestamps."""
-    decoder, clients = Decoder(fields), AsyncExitStack()
+    decoder = Decoder(fields)
+    clients = AsyncExitStack()
+    told: set[str] = set()
 
     async def fetch(partition: Partition, start: int, end: int) -> list[Incoming]:
         batches = reader.read({partition: start}, {partition: end})
         return [record async for batch in batches for record in batch]
 
+    def wait(error: Unavailable) -> None:
+        if str(error) not in told:
+            told.add(str(error))
+            notice(f"{error}; waiting for it")
+
     def events(partition: Partition) -> Iterator[Placed]:
         for start in range(starts[partition], ends[partition], _CHUNK):
-            for record in run(fetch(partition, start, min(start + _CHUNK, ends[partition]))):
+            records = run(fetch(partition, start, min(start + _CHUNK, ends[partition])))
+            schemas = run(registry.schemas(decoder, records, wait)) if registry else None
+            for record in records:
                 place = record.place
                 *_, stamp, key, value, headers = record
-                if registry:
-                    ids = decoder.schema_ids(value, key, headers)
-                    decoder.schemas = {id: _wait_for(registry, id, notice) for id in ids}
+                decoder.schemas = schemas  # the partitions take turns
                 try:
-                    yield place, decoder.decode(value, key, max(stamp, 0) / 1000, headers)
+                    yield place, decoder.decode(value, key, max(stamp, 0) / 1000, headers, topic)
                 except BadEvent as error:
                     yield place, error
 
@@ -63,20 +68,6 @@ def read_recorded(
             yield from heapq.merge(*map(events, all_), key=_time)
         finally:
             run(clients.aclose())
-
-
-def _wait_for(
-    registry: "Registry", id: SchemaId, notice: Callable[[str], object]
-) -> Callable[[bytes], object]:
-    told = False
-    while True:
-        try:
-            return registry.fetch(id)
-        except Unavailable as error:
-            if not told:
-                notice(f"{error}; waiting for it")
-            told = True
-            time.sleep(0.5)
 
 
 def _time(placed: Placed) -> float:

@@ -2,7 +2,6 @@
 
 import struct
 from collections.abc import Callable, Iterable
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from hashlib import blake2b
@@ -14,7 +13,17 @@ from msgspec import Meta, Raw
 
 from connectors.messages.envelopes import MSGPACK_MAP, Record, check_size, parse, unwrap
 from connectors.messages.event import DEFAULT_POOL, MAX_NAME_BYTES, BadEvent, Cause, Event, Fields
-from connectors.messages.framing import KEY_HEADER, VALUE_HEADER, Headers, SchemaId, Schemas, split
+from connectors.messages.framing import (
+    KEY_HEADER,
+    VALUE_HEADER,
+    Headers,
+    Message,
+    Part,
+    SchemaId,
+    SchemaName,
+    Schemas,
+    split,
+)
 from connectors.messages.records import fold, named, parts_of, to_event
 from connectors.messages.texts import Text, take_text
 from connectors.messages.times import SECONDS_BELOW
@@ -60,6 +69,10 @@ class Delete(NamedTuple):
     error: str = ""
 
 
+class _KeyNeeded(Exception):
+    """A trial has come as far as the key."""
+
+
 class Decoder:
     """Reads every message form. The project's own is read whatever `fields` names, so that one
     set of options serves both the producer of a file and the worker."""
@@ -72,7 +85,7 @@ class Decoder:
         plain = self._usual == Fields(dimension=fields.dimension, key_type=fields.key_type)
         self._small = _SMALL_BYTES if plain else 0
         self._deletes: dict[bytes, Delete] = {}  # by key
-        self.schemas: Schemas | None = None  # with a registry: at least those of `schema_ids`
+        self.schemas: Schemas | None = None  # with a registry: all that the messages need
 
     def deletes(self) -> list[Delete]:
         """Those that no tombstone has followed yet, oldest first."""
@@ -82,19 +95,29 @@ class Decoder:
         """Goes on from the `deletes` of another decoder."""
         self._deletes = {delete.key: delete for delete in deletes}
 
-    def schema_ids(
-        self, value: bytes | None, key: bytes | None, headers: Headers
-    ) -> list[SchemaId]:
-        """The schemas that a message names."""
-        ids = []
-        for raw, name in (
-            (value, VALUE_HEADER),
-            (None if self._fields.key_type else key, KEY_HEADER),
-        ):
-            with suppress(BadEvent):
-                if raw is not None and (framed := split(raw, headers, name)):
-                    ids.append(framed[0])
-        return ids
+    def trial(self, schemas: Schemas) -> "Decoder":
+        """Another decoder with the same options, and none of this one's state."""
+        other = Decoder(self._fields, self._embed)
+        other.schemas = schemas
+        return other
+
+    def needs_key(self, message: Message) -> bool:
+        """Whether `decode` may read the key by a schema. That takes the value's schema."""
+        if self._fields.key_type:
+            return False
+        try:
+            record, fields = self._open(
+                message.value, message.key, 0, message.headers, message.topic
+            )
+            record.read_key = _end_trial
+            if self._embed and fields.text:
+                take_text(record, fields)
+            to_event(record, fields)
+        except _KeyNeeded:
+            return True
+        except BadEvent:
+            pass
+        return False
 
     def decode(
         self,
@@ -102,6 +125,7 @@ class Decoder:
         key: bytes | None = None,
         ts: float | None = None,
         headers: Headers = (),
+        topic: str = "",
     ) -> Event:
         """The event in a message; `ts` is its timestamp in seconds. Raises only `BadEvent`.
 
@@ -109,7 +133,7 @@ class Decoder:
         `_decode_any`, which defines the format.
         """
         if not value or not 0x81 < value[0] < 0x88 or len(value) > self._small or headers:
-            return self._decode_any(value, key, ts, headers)
+            return self._decode_any(value, key, ts, headers, topic)
         try:
             plain, time = _read_plain(value), ts
             if plain.ts is not msgspec.UNSET:
@@ -125,10 +149,10 @@ class Decoder:
                     return Event("remove", id_, ts=time, stamped=stamped)
         except (msgspec.DecodeError, ValueError, TypeError, RecursionError):
             pass
-        return self._decode_any(value, key, ts)
+        return self._decode_any(value, key, ts, headers, topic)
 
     def _decode_any(
-        self, value: bytes | None, key: bytes | None, ts: float | None, headers: Headers = ()
+        self, value: bytes | None, key: bytes | None, ts: float | None, headers: Headers, topic: str
     ) -> Event:
         # Debezium follows a delete with a tombstone, whose key need not be the item's id.
         delete = self._deletes.pop(_digest(key), None) if key and self._deletes else None
@@ -136,10 +160,10 @@ class Decoder:
             if delete.cause:
                 raise BadEvent(delete.cause, delete.error)
             return Event("remove", delete.id, ts=delete.ts, stamped=True)
-        record, fields = self._open(value, key, ts, headers)
+        record, fields = self._open(value, key, ts, headers, topic)
         if self.schemas is not None and key and not fields.key_type:
             framed = split(key, headers, KEY_HEADER)
-            record.read_key = partial(self.schemas[framed[0]], framed[1]) if framed else None
+            record.read_key = partial(self._read, topic, "key", *framed) if framed else None
         if self._embed and fields.text and (text := take_text(record, fields)):
             record.vector = self._embed(text)
         if not (key and record.change and record.op == "remove"):
@@ -155,15 +179,19 @@ class Decoder:
         self._deletes[digest] = Delete(digest, event.id, event.ts)
         return event
 
+    def _read(self, topic: str, part: Part, id: SchemaId, raw: bytes) -> object:
+        assert self.schemas is not None
+        return self.schemas[SchemaName(topic, part, id)](raw)
+
     def _open(
-        self, value: bytes | None, key: bytes | None, ts: float | None, headers: Headers
+        self, value: bytes | None, key: bytes | None, ts: float | None, headers: Headers, topic: str
     ) -> tuple[Record, Fields]:
         if value is None:
             return unwrap(None, key, ts), self._fields
         framed = split(value, headers, VALUE_HEADER) if headers or self.schemas else None
         if framed and self.schemas is not None:
             check_size(value)
-            return unwrap(self.schemas[framed[0]](framed[1]), key, ts), self._fields
+            return unwrap(self._read(topic, "value", *framed), key, ts), self._fields
         if framed and value.lstrip()[:1] != b"{":
             raise BadEvent(
                 "format", "message has its schema's id in a header; see --schema-registry"
@@ -173,6 +201,10 @@ class Decoder:
             inside = any(map(_in_data, self._fields.vector or ())) and "vector" not in message
             return unwrap(message, key, ts), self._fields if inside else self._usual
         return unwrap(message, key, ts), self._fields
+
+
+def _end_trial() -> object:
+    raise _KeyNeeded
 
 
 def _digest(key: bytes) -> bytes:

@@ -1,15 +1,16 @@
 """Avro, read by the schema that it was written with."""
 
 import io
+import json
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import fastavro
-import orjson
 from fastavro import _read_py
 from fastavro.read import LOGICAL_READERS
 
 from connectors.messages import logical
+from connectors.messages.avro_schema import DECLARED, relaxed
 
 _OURS = "ict"  # a logical type that stands for all those of `logical`
 
@@ -18,6 +19,11 @@ def _convert(value: object, schema: Any, reader_schema: object) -> object:
     return logical.convert(value, *schema[_OURS])
 
 
+def _refuse(value: None, schema: Any, reader_schema: object) -> object:
+    raise ValueError("it fills an array of nothing, of which a few bytes make billions")
+
+
+LOGICAL_READERS[f"null-{_OURS}"] = _refuse
 LOGICAL_READERS.update(
     {f"{kind}-{_OURS}": _convert for kind in ("int", "long", "bytes", "fixed", "record")}
 )
@@ -26,7 +32,7 @@ LOGICAL_READERS.update(
 def reader(text: str, references: Mapping[str, str]) -> Callable[[bytes], object]:
     named: dict[str, Any] = {}
     for one in (*references.values(), text):
-        schema = fastavro.parse_schema(orjson.loads(one), named, _write_hint=False)
+        schema = fastavro.parse_schema(relaxed(json.loads(one)), named, _write_hint=False)
     survey = _Preparation(named)
     parsed = fastavro.parse_schema(survey.prepare(schema))
     # The compiled reader would follow a long enough chain of records until the stack overflows.
@@ -66,7 +72,7 @@ class _Preparation:
         for part in {"items", "values"} & schema.keys():
             own[part] = self.prepare(schema[part])
         if "items" in own and self._is_empty(own["items"]):
-            raise ValueError("it has an array of nothing, of which a few bytes make billions")
+            own["items"] = {"type": "null", "logicalType": _OURS}
         if "fields" in schema:
             own["fields"] = [
                 {"name": field["name"], "type": self.prepare(field["type"])}
@@ -74,7 +80,7 @@ class _Preparation:
             ]
         if "name" in own:
             self._empty[own["name"]] = self._is_empty(own)
-        names = schema.get("logicalType"), schema.get("connect.name"), own.get("name")
+        names = schema.get(DECLARED), schema.get("connect.name"), own.get("name")
         if name := next((name for name in names if name in logical.NAMES), None):
             scale = schema.get("scale", schema.get("connect.parameters", {}).get("scale", 0))
             own |= {"logicalType": _OURS, _OURS: (name, scale)}

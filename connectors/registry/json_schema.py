@@ -20,16 +20,16 @@ def reader(text: str, references: Mapping[str, str]) -> Callable[[bytes], object
     def walk(value: Any, schema: Any, document: str) -> object:
         if value is None or not isinstance(schema, dict):
             return value
-        if "$ref" in schema:
+        if isinstance(schema.get("$ref"), str):
             name, _, pointer = schema["$ref"].partition("#")
             target = documents.get(name or document)
             for step in pointer.split("/")[1:]:
-                target = target and target.get(step)
+                target = _step(target, step)
             return walk(value, target, name or document)
-        if "." in (title := schema.get("title", "")) and title in logical.NAMES:
+        if "." in (title := str(schema.get("title"))) and title in logical.NAMES:
             scale = schema.get("connect.parameters", {}).get("scale", 0)
             return logical.convert(value, title, scale)
-        branches = [one for one in schema.get("oneOf", ()) if one.get("type") != "null"]
+        branches = [one for one in schema.get("oneOf", ()) if not _is_null(one)]
         if len(branches) == 1:  # as Connect writes an optional field
             return walk(value, branches[0], document)
         if isinstance(value, list):
@@ -40,3 +40,14 @@ def reader(text: str, references: Mapping[str, str]) -> Callable[[bytes], object
         return value
 
     return lambda raw: walk(parse(raw), documents[""], "")
+
+
+def _is_null(schema: object) -> bool:
+    return isinstance(schema, dict) and schema.get("type") == "null"
+
+
+def _step(target: object, step: str) -> object:
+    """One step of a pointer, which may lead nowhere."""
+    if isinstance(target, list):
+        target = {str(at): item for at, item in enumerate(target)}
+    return target.get(step) if isinstance(target, dict) else None

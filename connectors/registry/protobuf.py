@@ -1,32 +1,60 @@
-"""Protobuf, by the compiled descriptors that a registry gives out."""
+"""Protobuf, compiled from a schema's text, or else by the descriptors that a registry gives out."""
 
 import base64
 import re
+import subprocess
+import sys
+import tempfile
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from importlib import import_module
+from pathlib import Path
 from typing import Any
 
 from google.protobuf import descriptor_pool, json_format, message_factory, text_format
-from google.protobuf.descriptor_pb2 import FileDescriptorProto
+from google.protobuf.descriptor_pb2 import FileDescriptorProto, FileDescriptorSet
 from google.protobuf.message import Message
+from google.type import date_pb2
 
 from connectors.messages import logical
 from connectors.messages.envelopes import Defaulted
-from connectors.messages.event import InputError
+
+_ROOT = "ict-message.proto"
+_COMPILE_SECONDS = 60
+_FILE_NAME = re.compile(r"[\w./-]+")  # no other can be named to the compiler
 
 # A registry does not keep these files, since every client has them.
 _GOOGLE = re.compile(r"google/(protobuf|type)/(\w+)\.proto")
-_CONFLUENT = {
-    "confluent/meta.proto": "",  # only options, which no reader needs
-    "confluent/type/decimal.proto": """
-        package: "confluent.type" syntax: "proto3"
+_GOOGLE_FOLDER = Path(date_pb2.__file__).parents[1]
+_DECIMALS = "confluent/type/decimal.proto", "confluent/types/decimal.proto"
+_META = "confluent/meta.proto"  # only options, which no reader needs
+_TEXTS = {
+    _META: """
+        syntax = "proto3"; package confluent; import "google/protobuf/descriptor.proto";
+        message Meta { string doc = 1; map<string, string> params = 2; repeated string tags = 3; }
+        extend google.protobuf.FileOptions { Meta file_meta = 1088; }
+        extend google.protobuf.MessageOptions { Meta message_meta = 1088; }
+        extend google.protobuf.FieldOptions { Meta field_meta = 1088; }
+        extend google.protobuf.EnumOptions { Meta enum_meta = 1088; }
+        extend google.protobuf.EnumValueOptions { Meta enum_value_meta = 1088; }""",
+    **dict.fromkeys(
+        _DECIMALS,
+        """syntax = "proto3"; package confluent.type;
+        message Decimal { bytes value = 1; uint32 precision = 2; int32 scale = 3; }""",
+    ),
+}
+_DESCRIPTORS = {
+    _META: "",
+    **dict.fromkeys(
+        _DECIMALS,
+        """package: "confluent.type" syntax: "proto3"
         message_type {
             name: "Decimal"
             field { name: "value" number: 1 type: TYPE_BYTES }
             field { name: "scale" number: 3 type: TYPE_INT32 }
         }""",
+    ),
 }
-_CONFLUENT["confluent/types/decimal.proto"] = _CONFLUENT["confluent/type/decimal.proto"]
 _WRAPPERS = "Double Float Int64 UInt64 Int32 UInt32 Bool String Bytes"
 _SPECIAL: dict[str, Callable[[Any], object]] = {
     "confluent.type.Decimal": lambda m: logical.decimal(m.value, m.scale),
@@ -39,18 +67,65 @@ _SPECIAL: dict[str, Callable[[Any], object]] = {
 }
 
 
-def reader(text: str, references: Mapping[str, str]) -> Callable[[bytes], object]:
-    pool, added = descriptor_pool.DescriptorPool(), set()
+class NotCompiled(Exception):
+    """The compiler refuses a text."""
 
-    def add(name: str, file: Any) -> None:
+
+class NoCompiler(NotCompiled):
+    """It cannot run here."""
+
+
+def from_text(text: str, references: Mapping[str, str]) -> Callable[[bytes], object]:
+    try:
+        with tempfile.TemporaryDirectory() as folder:
+            files = _compile({**_TEXTS, **references, _ROOT: text}, Path(folder))
+    except OSError as error:
+        raise NoCompiler(f"{error}; TMPDIR must name a folder that can be written") from None
+    if not files[_ROOT].message_type:
+        raise NotCompiled("it defines no message")
+    return _reader(files)
+
+
+def from_descriptors(text: str, references: Mapping[str, str]) -> Callable[[bytes], object]:
+    """Each is in base64."""
+    raws = {name: base64.b64decode(one) for name, one in {**references, _ROOT: text}.items()}
+    return _reader({name: FileDescriptorProto.FromString(raw) for name, raw in raws.items()})
+
+
+def _compile(texts: Mapping[str, str], folder: Path) -> dict[str, Any]:
+    """In a process of its own, since the compiler prints its errors, and may abort."""
+    command = [sys.executable, "-m", "grpc_tools.protoc", "--include_imports", "-o", "compiled"]
+    for number, (name, text) in enumerate(texts.items()):
+        if _FILE_NAME.fullmatch(name):
+            (folder / str(number)).write_bytes(text.encode())  # a name must not choose a path
+            command.append(f"--proto_path={name}={number}")
+    command += [f"--proto_path=google={_GOOGLE_FOLDER}", _ROOT]
+    try:
+        done = subprocess.run(command, cwd=folder, capture_output=True, timeout=_COMPILE_SECONDS)
+    except subprocess.TimeoutExpired:
+        raise NotCompiled(f"it takes over {_COMPILE_SECONDS} s to compile") from None
+    if done.returncode:
+        lines = done.stderr.decode(errors="replace").splitlines()
+        raise NotCompiled("; ".join(line for line in lines if "warning" not in line.lower()))
+    files = FileDescriptorSet.FromString((folder / "compiled").read_bytes()).file
+    return {file.name: file for file in files}
+
+
+def _reader(files: Mapping[str, Any]) -> Callable[[bytes], object]:
+    pool = descriptor_pool.DescriptorPool()
+    added = set()
+
+    def add(name: str) -> None:
         added.add(name)
+        file = files[name] if name in files else _common(name)
         for other in file.dependency:
             if other not in added:
-                add(other, _compiled(references[other]) if other in references else _common(other))
+                add(other)
         file.name = name
         pool.Add(file)
 
-    add("<message>", root := _compiled(text))
+    add(_ROOT)
+    root = files[_ROOT]
 
     def read(raw: bytes) -> object:
         indexes, start = _indexes(raw)
@@ -64,18 +139,9 @@ def reader(text: str, references: Mapping[str, str]) -> Callable[[bytes], object
     return read
 
 
-def _compiled(text: str) -> Any:
-    if ";" in text or "{" in text:
-        raise InputError(
-            "the schema registry gives Protobuf schemas only as text; "
-            "it must be of a version that knows format=serialized"
-        )
-    return FileDescriptorProto.FromString(base64.b64decode(text))
-
-
 def _common(name: str) -> Any:
-    if name in _CONFLUENT:
-        return text_format.Parse(_CONFLUENT[name], FileDescriptorProto())
+    if name in _DESCRIPTORS:
+        return text_format.Parse(_DESCRIPTORS[name], FileDescriptorProto())
     if not (match := _GOOGLE.fullmatch(name)):
         raise ValueError(f"it imports {name}, and has no reference to it")
     module = import_module(f"google.{match[1]}.{match[2]}_pb2")
@@ -101,7 +167,8 @@ def _indexes(raw: bytes) -> tuple[list[int], int]:
 def _plain(message: Any) -> object:
     """Unlike Protobuf's own JSON, this keeps bytes and 64-bit integers as they are."""
     if special := _SPECIAL.get(message.DESCRIPTOR.full_name):
-        return special(message)
+        with suppress(ValueError):  # such as a time beyond the year 9999, which stays as it is
+            return special(message)
     values = Defaulted()
     for field in message.DESCRIPTOR.fields:
         value = getattr(message, field.name)

@@ -7,7 +7,9 @@ import time
 from collections.abc import Callable
 from typing import NamedTuple
 
-from connectors.kafka import Cluster, Partition, Reader, Topic, partitions_in
+import structlog
+
+from connectors.kafka import Cluster, Partition, Reader, Topic, Unsupported, partitions_in
 from stream.worker.settings import Settings
 from stream.worker.topics import Layout, check_policy, check_same, ensure_outputs
 
@@ -16,6 +18,8 @@ _PURGE_EVERY = 30  # periods
 _ROUND = 300.0  # seconds, at least
 
 Offsets = dict[Partition, int]
+
+log = structlog.get_logger()
 
 
 class Progress(NamedTuple):
@@ -55,6 +59,7 @@ class GroupView:
             for name in ("forward", "summary")
             for number in range(layout.shards)
         ]
+        self._purges = True  # until the cluster turns out not to
         self.first = asyncio.Event()
         self.answered = self.listed = -math.inf  # when the broker last did; and listed this worker
         self.inputs: list[Partition] = []
@@ -78,9 +83,20 @@ class GroupView:
                 self.first.set()
                 # Not by the group's offsets, which an operator can set to anything.
                 if not periods % purge_every and (read := checkpoints()):
-                    await cluster.purge({at: read[at] for at in self._queues if read.get(at)})
+                    await self._purge(cluster, read)
                     await check_policy(cluster, settings.own("dead-letter"), "delete")
                 await asyncio.sleep(_PERIOD)
+
+    async def _purge(self, cluster: Cluster, read: Offsets) -> None:
+        if not self._purges:
+            return
+        try:
+            await cluster.purge({at: read[at] for at in self._queues if read.get(at)})
+        except Unsupported as error:
+            self._purges = False
+            topics = " and ".join(sorted({partition.topic for partition in self._queues}))
+            remedy = f"set retention.ms on {topics}, to longer than the workers are ever stopped"
+            log.warning("read records are not deleted", error=f"{error}; {remedy}")
 
     async def _look(self, cluster: Cluster, reader: Reader) -> None:
         settings = self._settings

@@ -26,6 +26,7 @@ SIZES = {
 }
 DUE_SECONDS = Gauge("ict_due_seconds", "How long the first of the due pools has waited")
 TASKS = Gauge("ict_tasks", "This worker's shards and mergers", ["state"])
+REGISTRY_WAITS = Gauge("ict_registry_waits", "Shards that wait for the schema registry")
 RESTORE_LEFT = Gauge("ict_restore_remaining", "Offsets of the state topics still to be read")
 
 # Prometheus cannot see the first rise of a series that appears at 1.

@@ -1,40 +1,38 @@
 """Gets a batch's schemas from the registry before the batch takes its turn."""
 
-import asyncio
 import math
 import time
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import structlog
 
 from connectors.endpoint import Unavailable
-from connectors.messages.framing import SchemaId, Schemas
+from connectors.kafka import Incoming
+from connectors.messages.decode import Decoder
+from connectors.messages.framing import Schemas
 
 if TYPE_CHECKING:
     from connectors.registry import Registry
 
-_PAUSE = 0.5  # seconds, like the next
-_REMINDER = 10.0
+_REMINDER = 10.0  # seconds
 
 log = structlog.get_logger()
 
 
-async def fetch_schemas(registry: "Registry", ids: Iterable[SchemaId]) -> Schemas:
+async def fetch_schemas(
+    registry: "Registry", decoder: Decoder, messages: Sequence[Incoming]
+) -> Schemas:
     """Waits for a registry that is down."""
-    schemas = {}
     warned = -math.inf
-    for id in ids:
-        read = registry.cached(id)
-        while not read:
-            try:
-                read = await asyncio.to_thread(registry.fetch, id)
-            except Unavailable as error:
-                if time.monotonic() > warned + _REMINDER:
-                    warned = time.monotonic()
-                    log.warning("waiting for the schema registry", error=str(error))
-                await asyncio.sleep(_PAUSE)
-        schemas[id] = read
+
+    def warn(error: Unavailable) -> None:
+        nonlocal warned
+        if time.monotonic() > warned + _REMINDER:
+            warned = time.monotonic()
+            log.warning("waiting for the schema registry", error=str(error))
+
+    schemas = await registry.schemas(decoder, messages, warn)
     if warned > -math.inf:
         log.info("the schema registry answers again")
     return schemas

@@ -1,6 +1,7 @@
 """A worker: joins the group, runs a shard and a merger for each partition that it is given."""
 
 import asyncio
+import math
 import signal
 import time
 import uuid
@@ -35,7 +36,8 @@ class Worker:
         self._context: Context | None = None
         self._tasks: dict[int, list[Task]] = {}
         self._joined = False
-        self._started = time.monotonic()
+        self._pulse = time.monotonic()  # when the event loop last ran
+        self._cut_off = -math.inf  # when the broker was last out of reach
         self._jobs: set[asyncio.Task[None]] = set()
         self._stop = asyncio.Event()
         self._error: BaseException | None = None
@@ -44,6 +46,7 @@ class Worker:
         """Until SIGTERM or SIGINT, or an error that no retry would mend, which it raises."""
         for number in (signal.SIGTERM, signal.SIGINT):
             asyncio.get_running_loop().add_signal_handler(number, self._stop.set)
+        self._spawn(self._beat())
         self._spawn(self._start())
         await self._stop.wait()
         if not self._error:
@@ -60,9 +63,12 @@ class Worker:
             raise self._error
 
     def unhealthy(self) -> str | None:
+        """Only for what a restart may mend, which the outage of another service is not."""
         now = time.monotonic()
-        if now - max(self._answered(), self._started) > _STALL:
-            return "no answer from the broker"
+        if now > self._pulse + _STALL:
+            return "the event loop is stalled"
+        if now < self._cut_off + _STALL:
+            return None
         return (
             "a task is stalled" if any(now > task.deadline for task in self._all_tasks()) else None
         )
@@ -72,7 +78,16 @@ class Worker:
             return "no answer from the broker"
         if not self._joined or self._stop.is_set():
             return "not in the group"
+        if self._registry_waits():
+            return "no answer from the schema registry"
         return None if all(task.running for task in self._all_tasks()) else "restoring"
+
+    async def _beat(self) -> None:
+        while True:
+            self._pulse = time.monotonic()
+            if self._pulse - self._answered() > _UNREACHABLE:
+                self._cut_off = self._pulse
+            await asyncio.sleep(1)
 
     async def _start(self) -> None:
         settings = self._settings
@@ -132,6 +147,7 @@ class Worker:
         metrics.DUE_SECONDS.set(now - oldest)
         metrics.TASKS.labels("running").set(sum(task.running for task in tasks))
         metrics.TASKS.labels("restoring").set(sum(not task.running for task in tasks))
+        metrics.REGISTRY_WAITS.set(self._registry_waits())
         metrics.RESTORE_LEFT.set(sum(task.restore_left for task in tasks))
 
     def _checkpoints(self) -> Offsets:
@@ -139,6 +155,10 @@ class Worker:
 
     def _all_tasks(self) -> list[Task]:
         return [task for tasks in list(self._tasks.values()) for task in tasks]
+
+    def _registry_waits(self) -> int:
+        registry = self._settings.registry
+        return registry.waiting if registry else 0
 
     def _answered(self) -> float:
         return self._context.view.answered if self._context else float("-inf")

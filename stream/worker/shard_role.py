@@ -1,6 +1,5 @@
 """A shard as a role: messages in; summaries, forwarded messages and dead letters out."""
 
-import asyncio
 import time
 from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator
@@ -12,7 +11,6 @@ import structlog
 from connectors.kafka import Incoming, Partition
 from connectors.messages.decode import Decoder, Delete
 from connectors.messages.event import BadEvent, Event
-from connectors.messages.framing import SchemaId
 from connectors.messages.ids import digits_notice
 from connectors.messages.times import unit_notice
 from connectors.messages.vectors import width_notice
@@ -78,11 +76,10 @@ class ShardRole(Role):
         self._decoder.expect_tombstones(Delete(*fields) for fields in own or ())
 
     async def prepare(self, batches: Batches) -> None:
-        if self._settings.registry:
-            ids = await asyncio.to_thread(self._schema_ids, batches)
-            self._decoder.schemas = await fetch_schemas(self._settings.registry, ids)
+        messages = [one for _, run in self._by_source(batches) for one in run]
+        if registry := self._settings.registry:
+            self._decoder.schemas = await fetch_schemas(registry, self._decoder, messages)
         if self._texts:
-            messages = (one for _, run in self._by_source(batches) for one in run)
             await self._texts.prepare(messages, self._decoder.schemas)
 
     def step(self, batches: Batches, lag: Lag) -> Output:
@@ -127,14 +124,6 @@ class ShardRole(Role):
             forwarded = (Incoming(*fields) for fields in records if fields)  # a tick has none
             for source, run in groupby(forwarded, attrgetter("topic", "partition")):
                 yield Partition(*source), list(run)
-
-    def _schema_ids(self, batches: Batches) -> set[SchemaId]:
-        return {
-            id
-            for _, messages in self._by_source(batches)
-            for one in messages
-            for id in self._decoder.schema_ids(one.value, one.key, one.headers)
-        }
 
     def _take(self, source: Partition, messages: list[Incoming], lag: Lag, output: Output) -> None:
         events, messages = self._decoded(messages, output)
@@ -211,12 +200,12 @@ class ShardRole(Role):
         decode = self._decoder.decode
         for message in messages:
             try:
-                _, _, _, stamp, key, value, headers = message
+                topic, _, _, stamp, key, value, headers = message
                 if key and len(key) > MAX_KEY_BYTES:
                     text = f"key has {len(key)} bytes; the limit is {MAX_KEY_BYTES}"
                     raise BadEvent("limit", text)
                 ts = stamp / 1000 if stamp >= 0 else time.time()
-                events.append(decode(value, key, ts, headers))
+                events.append(decode(value, key, ts, headers, topic))
                 good.append(message)
             except BadEvent as error:
                 refused.append((message, error))

@@ -65,6 +65,7 @@ class Task:
     async def _attempt(self, make: Callable[[Context, int], Role]) -> None:
         if self._stopping:
             return
+        self.deadline = time.monotonic() + _STALL  # a task that tries again is not stuck
         await self._context.view.first.wait()
         role = make(self._context, self._number)
         name = f"{role.name}-{self._number}"

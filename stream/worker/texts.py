@@ -75,7 +75,9 @@ class ShardTexts:
         for message in messages:
             found.clear()
             try:
-                event = decoder.decode(message.value, message.key, None, message.headers)
+                event = decoder.decode(
+                    message.value, message.key, None, message.headers, message.topic
+                )
             except BadEvent:
                 continue  # the step refuses it
             if found:

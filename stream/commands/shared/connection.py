@@ -4,10 +4,10 @@ import logging
 import os
 import pkgutil
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -15,11 +15,12 @@ from stream.commands.shared.options import Values, group, option, require_extra
 
 if TYPE_CHECKING:
     from connectors.kafka import Connection
-    from connectors.kafka.oauth import Tokens
     from connectors.registry import Registry
+    from connectors.tokens import Tokens
 
 _FILE = click.Path(exists=True, dir_okay=False)
 _HOST = r"(?:\w[\w.-]*|\[[\da-fA-F:.]+\])(?::(\d{1,5}))?"
+_PAIR = re.compile(r" *([A-Za-z][A-Za-z0-9-]*)=([ -~]+)")
 
 
 def _brokers(context: click.Context, parameter: click.Parameter, text: str) -> str:
@@ -41,12 +42,20 @@ def _urls(context: click.Context, parameter: click.Parameter, text: str | None) 
 
 
 def _pairs(context: click.Context, parameter: click.Parameter, text: str | None) -> dict[str, str]:
-    pairs = (
-        [re.fullmatch(r" *([A-Za-z]+)=([ -~]+)", one) for one in text.split(",")] if text else []
-    )
+    pairs = [_PAIR.fullmatch(one) for one in text.split(",")] if text else []
     if not all(pairs):
         raise click.BadParameter("it must be NAME=VALUE,NAME=VALUE")
     return {pair[1]: pair[2] for pair in pairs if pair}
+
+
+def _token_options(prefix: str, purpose: str) -> Callable[[Any], Any]:
+    return group(
+        option(f"{prefix}-url", f"Token endpoint, for {purpose}.", metavar="URL", callback=_urls),
+        option(f"{prefix}-ca", "Authorities to trust for it.", type=_FILE),
+        option(f"{prefix}-scope", "Scope to ask it for."),
+        option(f"{prefix}-audience", "Audience to ask it for."),
+        option(f"{prefix}-function", "Or a function that gives tokens.", metavar="MODULE:NAME"),
+    )
 
 
 connection_options = group(
@@ -70,10 +79,7 @@ connection_options = group(
     ),
     option("--username", "SASL user or OAuth client; the password goes in ICT_PASSWORD."),
     option("--password-file", "Or in this file.", type=_FILE),
-    option("--oauth-url", "Token endpoint, for oauthbearer.", metavar="URL", callback=_urls),
-    option("--oauth-ca", "Authorities to trust for it.", type=_FILE),
-    option("--oauth-scope", "Scope to ask it for."),
-    option("--oauth-function", "Or a function that gives tokens.", metavar="MODULE:NAME"),
+    _token_options("--oauth", "oauthbearer"),
     option("--oauth-extensions", "Sent with each token.", metavar="A=B,C=D", callback=_pairs),
 )
 registry_options = group(
@@ -83,15 +89,21 @@ registry_options = group(
         metavar="URL",
         callback=_urls,
     ),
-    option("--registry-username", "Its user; the password goes in ICT_REGISTRY_PASSWORD."),
+    option(
+        "--registry-username",
+        "Its user or OAuth client; the password goes in ICT_REGISTRY_PASSWORD.",
+    ),
     option("--registry-ca", "Authorities to trust for it.", type=_FILE),
     option("--registry-cert", "Client certificate for it.", type=_FILE),
     option("--registry-key", "That certificate's key.", type=_FILE),
+    _token_options("--registry-oauth", "the registry"),
+    option("--registry-headers", "Sent with each request.", metavar="A=B,C=D", callback=_pairs),
 )
 
 
 def to_connection(values: Values) -> "Connection":
     from connectors.kafka import Connection
+    from connectors.kafka.oauth import Bearer
 
     file, sasl = values["password_file"], values["sasl"]
     password = Path(file).read_text().rstrip("\r\n") if file else os.environ.get("ICT_PASSWORD")
@@ -102,49 +114,72 @@ def to_connection(values: Values) -> "Connection":
         )
     if sasl and not function and not (values["username"] and password):
         raise click.UsageError("--sasl needs --username, and ICT_PASSWORD or --password-file")
+    tokens = _tokens(values, "--oauth", values["username"], password)
     return Connection(
         **{name: values[name] for name in ("bootstrap", "tls", "tls_ca", "tls_cert", "tls_key")},
         tls_key_password=os.environ.get("ICT_TLS_KEY_PASSWORD"),
         sasl=sasl and sasl.upper(),
         username=values["username"],
         password=password,
-        tokens=_tokens(values, password or "") if oauth else None,
+        bearer=Bearer(tokens, values["oauth_extensions"]) if tokens else None,
     )
 
 
-def _tokens(values: Values, secret: str) -> "Tokens":
+def _tokens(values: Values, prefix: str, client: str, secret: str | None) -> "Tokens | None":
+    """By the options that start with `prefix`."""
     from connectors.endpoint import Tls
-    from connectors.kafka.oauth import Tokens, client_credentials, from_function
+    from connectors.tokens import Tokens, client_credentials, from_function
 
-    if name := values["oauth_function"]:
-        try:
-            function = pkgutil.resolve_name(name)
-        except (ImportError, AttributeError, ValueError) as error:
-            raise click.UsageError(f"--oauth-function {name}: {error}; see PYTHONPATH") from None
-        if not callable(function):
-            raise click.UsageError(f"--oauth-function {name} is no function; write MODULE:NAME")
-        source = from_function(function)
-    else:
-        client = values["oauth_url"], values["username"], secret, values["oauth_scope"]
-        source = client_credentials(*client, Tls("--oauth", values["oauth_ca"]))
-    return Tokens(source, values["oauth_extensions"])
+    def given(name: str) -> Any:
+        return values[f"{prefix}-{name}".removeprefix("--").replace("-", "_")]
+
+    if url := given("url"):
+        parameters = {name: given(name) for name in ("scope", "audience")}
+        tls = Tls(prefix, given("ca"))
+        return Tokens(client_credentials(url, client, secret or "", parameters, tls))
+    if not (name := given("function")):
+        return None
+    flag = f"{prefix}-function"
+    try:
+        function = pkgutil.resolve_name(name)
+    except (ImportError, AttributeError, ValueError) as error:
+        raise click.UsageError(f"{flag} {name}: {error}; see PYTHONPATH") from None
+    if not callable(function):
+        raise click.UsageError(f"{flag} {name} is no function; write MODULE:NAME")
+    return Tokens(from_function(function, flag))
 
 
 def to_registry(values: Values) -> "Registry | None":
     if not values["schema_registry"]:
         return None
-    modules = "fastavro", "google", "google.protobuf", "google.type"
+    modules = "fastavro", "google", "google.protobuf", "google.type", "grpc_tools"
     require_extra("--schema-registry", "reading by a schema", "registry", *modules)
-    from connectors.endpoint import Tls
-    from connectors.registry import Registry
+    from connectors.endpoint import Tls, basic
+    from connectors.registry import Registry, Server
 
-    user, password = values["registry_username"], os.environ.get("ICT_REGISTRY_PASSWORD")
+    user = values["registry_username"]
+    password = os.environ.get("ICT_REGISTRY_PASSWORD")
+    token = os.environ.get("ICT_REGISTRY_TOKEN", "").strip()
     if user and not password:
         raise click.UsageError("--registry-username needs ICT_REGISTRY_PASSWORD")
+    if values["registry_oauth_url"] and not user:
+        raise click.UsageError("--registry-oauth-url needs the client as --registry-username")
+    if bool(user) + bool(token) + bool(values["registry_oauth_function"]) > 1:
+        raise click.UsageError(
+            "give only one of --registry-username, --registry-oauth-function and ICT_REGISTRY_TOKEN"
+        )
+    if not re.fullmatch(r"[!-~]*", token):
+        raise click.UsageError("ICT_REGISTRY_TOKEN must be one word of ASCII, the token")
+    tokens = _tokens(values, "--registry-oauth", user, password)
+    headers = dict(values["registry_headers"])
+    if token:
+        headers["Authorization"] = f"Bearer {token}"
+    elif user and not tokens:
+        headers |= basic(user, password or "")
     ca, cert, key = (values[f"registry_{name}"] for name in ("ca", "cert", "key"))
     tls = Tls("--registry", ca, cert, key, os.environ.get("ICT_TLS_KEY_PASSWORD"))
-    urls = [url.strip() for url in values["schema_registry"].split(",")]
-    return Registry(urls, tls, (user, password or "") if user else None)
+    urls = values["schema_registry"].split(",")
+    return Registry([Server(url.strip(), tls, headers, tokens) for url in urls])
 
 
 @contextmanager

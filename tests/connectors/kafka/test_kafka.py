@@ -5,6 +5,7 @@ from confluent_kafka import TopicPartition
 
 from connectors.kafka import Cluster, Connection, Outage, Partition, Reader, Writer
 from connectors.messages.event import InputError
+from tests.connectors.kafka.proxy import METADATA, Proxy
 
 
 def record(value):
@@ -50,3 +51,17 @@ async def test_an_error_code_from_an_admin_call_is_raised(group):
     async with Cluster.open(Connection(group.address)) as cluster:
         with pytest.raises(InputError, match=f"cannot create topic '{group.topic}'"):
             await cluster.ensure(group.topic, 1, {"cleanup.policy": "nonsense"})
+
+
+async def test_nothing_asks_for_the_metadata_of_the_whole_cluster(group):
+    partition = Partition(group.create(1), 0)
+    group.send([(b"key", b"value")] * 3)
+    with Proxy(group.address) as proxy:
+        async with Cluster.open(Connection(proxy.address)) as cluster:
+            await cluster.purge({partition: 2})
+            await cluster.ensure(f"{group.group}-new", 1, {})
+        async with Reader.open(Connection(proxy.address)) as reader:
+            reader.seek({})
+            assert await reader.starts([partition]) == {partition: 2}
+    asked = [body.partition(b"ict")[2] for key, body in proxy.requests if key == METADATA]
+    assert asked and not [body for body in asked if body.startswith(b"\xff" * 4)]  # null is all

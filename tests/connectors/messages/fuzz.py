@@ -1,5 +1,6 @@
 """Fuzzes the parsers of messages with atheris: any bytes must give an event or a named error."""
 
+import asyncio
 import json
 import sys
 from pathlib import Path
@@ -13,11 +14,10 @@ def fuzz(target, seconds, corpus):
     import atheris
 
     with atheris.instrument_imports(include=["connectors"]):
-        from connectors.endpoint import Tls
         from connectors.messages import notification
         from connectors.messages.decode import Decoder
         from connectors.messages.event import BadEvent, Fields
-        from connectors.registry import Registry
+        from tests.connectors.registry.decoding import message, reader
     from tests.connectors.forms import FORMS
     from tests.connectors.fuzzing import check
     from tests.connectors.registry.samples import WRITERS
@@ -25,8 +25,8 @@ def fuzz(target, seconds, corpus):
 
     with StandInRegistry() as server:
         written = [write(server) for write in WRITERS]
-        registry = Registry([server.url], Tls("--registry"))
-        schemas = {raw[:5]: registry.fetch(raw[:5]) for raw in written}
+        sent = [message(raw, topic="") for raw in written]
+        schemas = asyncio.run(reader(server.url).schemas(Decoder(Fields()), sent, print))
     options = [
         Fields(),
         Fields("user,a.b", ("a.x", "a.y.0"), "source.ts_ms", "data.pool", cap="a.b"),

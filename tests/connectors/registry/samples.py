@@ -117,3 +117,61 @@ def json_schema(registry, headers=None):
 
 
 WRITERS = [avro, protobuf, json_schema]
+
+
+_SOURCE_TEXT = """syntax = "proto3"; package shop; import "google/type/date.proto";
+    message Source { string name = 1; google.type.Date day = 2; }"""
+_ITEM_TEXT = """syntax = "proto3"; package shop;
+    import "shop/source.proto"; import "google/protobuf/timestamp.proto";
+    message Item {
+        string id = 1; repeated float vector = 2; google.protobuf.Timestamp ts = 3;
+        Source source = 5; optional int32 likes = 9; optional int32 stars = 10;
+        map<string, int32> tags = 11;
+    }"""
+TEXT_DATA = {"source": {"name": "s", "day": "2026-01-05"}, "likes": 0, "stars": None}
+TEXT_DATA["tags"] = {"a": 1}
+
+
+def protobuf_as_text(registry):
+    """Registered as Java's serializers do it."""
+    registry.register("source-text", {"schema": _SOURCE_TEXT, "schemaType": "PROTOBUF"})
+    references = [{"name": "shop/source.proto", "subject": "source-text", "version": 1}]
+    schema = {"schema": _ITEM_TEXT, "schemaType": "PROTOBUF", "references": references}
+    id = registry.register("item-text", schema)["id"]
+    source = {"name": "s", "day": {"year": 2026, "month": 1, "day": 5}}
+    known = Item(id="a", vector=[1.5, -2], ts={"seconds": int(NOON.timestamp())}, source=source)
+    likes = b"\x48\0"
+    tags = b"\x5a\5\x0a\1a\x10\1"
+    return b"\0" + id.to_bytes(4) + b"\0" + known.SerializeToString() + likes + tags
+
+
+def _decimal(scale):
+    return {"type": "bytes", "logicalType": "decimal", "precision": 64, "scale": scale}
+
+
+# As Kafka Connect's converter writes the columns of old databases.
+CONNECT = record(
+    "Row",
+    id="int",
+    vector=FLOATS,
+    price=["null", _decimal(127)],
+    round=_decimal(-2),
+    flag="int",
+    day={"type": "int", "logicalType": "date"},
+    none={"type": "array", "items": "null"},
+)
+for column, default in zip(CONNECT["fields"][2:], [0, 0, "0", None], strict=False):
+    column["default"] = default
+# The same bytes, by a schema that fastavro can write with.
+PLAIN_CONNECT = record(
+    "Row",
+    id="int",
+    vector=FLOATS,
+    price=["null", "bytes"],
+    round="bytes",
+    flag="int",
+    day="int",
+    none=FLOATS,
+)
+CONNECT_ROW = {"id": 1, "vector": [2], "price": (125 * 10**126).to_bytes(54), "round": b"\x0c"}
+CONNECT_ROW |= {"flag": 1, "day": 2**31 - 1, "none": []}

@@ -1,45 +1,46 @@
 """Messages from Confluent's own serializers, with a stand-in for the registry's server."""
 
-import json
+import io
 import random
+import tempfile
 from uuid import UUID
 
+import fastavro
 import pytest
-import trustme
 
-from benchmarks.harness.processes import free_port
-from connectors.endpoint import MAX_ANSWER_BYTES, Tls, Unavailable
-from connectors.messages.decode import Decoder
-from connectors.messages.event import MAX_MESSAGE_BYTES, BadEvent, Event, Fields, InputError
-from connectors.registry import Registry, client
+from connectors.messages.event import MAX_MESSAGE_BYTES, BadEvent, Event, InputError
+from connectors.registry import client
 from tests.connectors.forms import START_MS
 from tests.connectors.fuzzing import check, damage
 from tests.connectors.reading import data, vector
-from tests.connectors.registry.samples import FLOATS, NOON, WRITERS, Plain, protobuf, record
+from tests.connectors.registry.decoding import decode, frame, framed, message, outcomes, reader
+from tests.connectors.registry.samples import (
+    CONNECT,
+    CONNECT_ROW,
+    FLOATS,
+    NOON,
+    PLAIN_CONNECT,
+    TEXT_DATA,
+    WRITERS,
+    Item,
+    Plain,
+    protobuf,
+    protobuf_as_text,
+    record,
+)
 from tests.connectors.servers import StandInRegistry
-
-FIRST = b"\0\0\0\0\1"
-NO_FILES = Tls("--registry")
 
 
 @pytest.fixture(scope="module")
 def server():
     with StandInRegistry() as server:
-        server.reader = Registry([server.url], NO_FILES)
+        server.reader = reader(server.url)
         yield server
 
 
-def decode(server, value, key=None, headers=(), **fields):
-    decoder = Decoder(Fields(**fields))
-    ids = decoder.schema_ids(value, key, headers or ())
-    decoder.schemas = {id: server.reader.fetch(id) for id in ids}
-    return decoder.decode(value, key, 5.0, headers or ())
-
-
-def framed(server, schema, raw=b"", **rest):
-    return (
-        b"\0" + server.register("x", {"schema": json.dumps(schema), **rest})["id"].to_bytes(4) + raw
-    )
+@pytest.fixture(autouse=True)
+def no_grace(monkeypatch):
+    monkeypatch.setattr(client, "GRACE", 0)
 
 
 @pytest.mark.parametrize("in_header", [False, True])
@@ -123,62 +124,57 @@ def test_what_cannot_be_read_is_a_bad_message(server, monkeypatch):
 
 
 def test_damaged_messages_give_an_event_or_a_named_error(server):
-    rng, samples, seen = random.Random(1), [write(server) for write in WRITERS], set()
-    for _ in range(1500):
-        sample = rng.choice(samples)
-        try:
-            seen.add(check(decode(server, sample[:5] + damage(rng, sample[5:]))))
-        except BadEvent as error:
-            seen.add(check(error))
+    rng, samples = random.Random(1), [write(server) for write in WRITERS]
+    damaged = [message(raw[:5] + damage(rng, raw[5:])) for raw in rng.choices(samples, k=1500)]
+    seen = set(map(check, outcomes(server.reader, damaged)))
     assert seen >= {"add", "format"}
 
 
-def test_an_unknown_id_is_asked_for_again(monkeypatch):
-    monkeypatch.setattr(client, "_RECHECK", 0)
+def test_a_schema_that_java_writes_and_fastavro_would_refuse(server):
+    body = io.BytesIO()
+    fastavro.schemaless_writer(body, PLAIN_CONNECT, CONNECT_ROW)
+    event = decode(server, framed(server, CONNECT, body.getvalue()))
+    assert (event.id, vector(event)) == ("1", [2])
+    assert data(event) == {"price": 12.5, "round": 1200, "flag": 1, "day": 2**31 - 1, "none": []}
+
+
+def test_unused_oddities_of_protobuf_and_json_schema_refuse_nothing(server):
+    far = Item(id="a", vector=[1], source={"name": "s"}, ts={"seconds": 2**60})
+    event = decode(server, protobuf(server, message=far), time="views")
+    assert data(event)["ts"] == {"seconds": 2**60, "nanos": 0}
+    day = {"title": "org.apache.kafka.connect.data.Date"}
+    odd = {"any": {"oneOf": [True, {}]}, "day": {"$ref": "#/anyOf/0"}, "name": {"title": 5}}
+    raw = b'{"id": "a", "vector": [1], "any": 1, "day": 1, "name": "n"}'
+    schema = {"properties": odd, "anyOf": [day]}
+    event = decode(server, framed(server, schema, raw, schemaType="JSON"))
+    assert data(event) == {"any": 1, "day": "1970-01-02", "name": "n"}
+
+
+@pytest.mark.parametrize("serialized", [(500, {}), (200, {"schema": "AAAA"})])
+def test_protobuf_is_compiled_from_its_text(serialized):
     with StandInRegistry() as server:
-        registry = Registry([server.url], NO_FILES)
-        with pytest.raises(BadEvent, match="schema 1 is unknown"):
-            registry.fetch(FIRST)(b"\2")
-        assert registry.fetch(framed(server, "int"))(b"\2") == 1
+        server.quirk = lambda path, query: "format" in query and serialized
+        server.reader = reader(server.url)
+        event = decode(server, protobuf_as_text(server))
+    assert (event.id, vector(event), event.ts) == ("a", [1.5, -2], NOON.timestamp())
+    assert data(event) == TEXT_DATA
 
 
-def test_a_registry_that_is_down_refuses_no_message_and_its_other_server_is_tried(server):
-    id = framed(server, "int")
-    with StandInRegistry() as other:
-        other.down = True
-        for url in other.url, f"http://127.0.0.1:{free_port()}":
-            with pytest.raises(Unavailable):
-                Registry([url], NO_FILES).fetch(id)
-            assert Registry([url, server.url], NO_FILES).fetch(id)(b"\2") == 1
+def test_protobuf_that_does_not_compile_is_refused_with_the_compilers_words(server, tmp_path):
+    outside = tmp_path / "outside.proto"
+    server.register("odd", {"schema": "message B {};", "schemaType": "PROTOBUF"})
+    references = [{"name": str(outside), "subject": "odd", "version": 1}]
+    text = 'syntax = "proto3"; message A { Lost a = 1; }'
+    schema = {"schema": text, "schemaType": "PROTOBUF", "references": references}
+    with pytest.raises(BadEvent, match=r"cannot be used as 'PROTOBUF'.*Lost"):
+        decode(server, frame(server.register("x", schema)["id"], b"\0"))
+    assert not outside.exists()
 
 
-@pytest.mark.parametrize(
-    ("answer", "expected"),
-    [
-        ((404, "<html>"), "status 404 and no schema"),
-        ((200, "<html>"), "status 200 and no schema"),
-        ((302, {}), "status 302"),
-        ((200, {"schema": "x" * MAX_ANSWER_BYTES}), "more than"),
-        ((200, {"schema": "message A {}", "schemaType": "PROTOBUF"}), "format=serialized"),
-    ],
-    ids=["404", "html", "redirect", "large", "text"],
-)
-def test_a_server_that_is_no_registry_needs_a_person(answer, expected):
+def test_without_a_temporary_folder_protobuf_needs_the_registrys_descriptors(monkeypatch):
+    monkeypatch.setattr(tempfile, "tempdir", "/nonexistent")
     with StandInRegistry() as server:
-        server.answer = lambda path, body: answer
-        with pytest.raises(InputError, match=expected):
-            Registry([server.url], NO_FILES).fetch(FIRST)
-        assert "/elsewhere" not in server.requests
-
-
-def test_a_password_and_mutual_tls(tmp_path):
-    ca, files = trustme.CA(), [str(tmp_path / name) for name in ("ca.pem", "client.pem")]
-    ca.cert_pem.write_to_path(files[0])
-    ca.issue_cert("client").private_key_and_cert_chain_pem.write_to_path(files[1])
-    with StandInRegistry(("app", "pony"), ca.issue_cert("127.0.0.1"), ca) as server:
-        id, tls = framed(server, "int"), Tls("--registry", *files)
-        assert Registry([server.url], tls, ("app", "pony")).fetch(id)(b"\2") == 1
-        with pytest.raises(InputError, match=r"status 401.*ICT_REGISTRY_PASSWORD"):
-            Registry([server.url], tls, ("app", "horse")).fetch(id)
-        with pytest.raises(InputError, match=r"not trusted.*--registry-ca"):
-            Registry([server.url], NO_FILES).fetch(id)
+        server.reader = reader(server.url)
+        assert decode(server, protobuf(server)).score == -1.25
+        with pytest.raises(InputError, match="TMPDIR"):
+            decode(server, protobuf_as_text(server))

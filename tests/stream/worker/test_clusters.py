@@ -3,15 +3,17 @@
 import json
 import socket
 import subprocess
+import time
 from pathlib import Path
 
 import pytest
 
 from benchmarks.harness.brokers import BRIEF, Broker
-from benchmarks.harness.deployment import Deployment
+from benchmarks.harness.deployment import Deployment, add
 from benchmarks.harness.processes import ROOT, ict, until
 from connectors.kafka import Partition
 from stream.worker.resume import resume_at
+from tests.connectors.kafka.proxy import DELETE_RECORDS, INIT_PRODUCER_ID, Proxy
 
 
 def test_a_managed_cluster_that_refuses_tuning_and_creates_topics_by_itself(tmp_path):
@@ -23,6 +25,7 @@ def test_a_managed_cluster_that_refuses_tuning_and_creates_topics_by_itself(tmp_
         check=True,
     )
     rules = "create.topic.policy.class.name=ManagedPolicy", "auto.create.topics.enable=true"
+    rules += ("socket.request.max.bytes=1046528",)  # as at Event Hubs
     with (
         Broker(tmp_path / "kafka", *rules, CLASSPATH=str(tmp_path), **BRIEF) as broker,
         Deployment(broker.address, tmp_path) as group,
@@ -36,9 +39,37 @@ def test_a_managed_cluster_that_refuses_tuning_and_creates_topics_by_itself(tmp_
         assert (config["cleanup.policy"], config["segment.ms"]) == ("compact", "300000")
         assert "goes without segment.bytes" in worker.log()
 
+        worker.stop()
+        wide = [add(at, [at], data="x" * 30_000) for at in range(100)]
+        group.send(wide, config={"batch.size": 500_000})
+        worker = group.worker("--k", 100)
+        assert len(group.members()) == 100
+        assert not [line for line in worker.logged("retrying") if "write" in line["error"]]
+
         group.delete(group.topic)
         assert f"topic {group.topic!r} was deleted" in worker.refusal()
         assert not group.partitions(group.topic)
+
+
+def test_a_cluster_that_cannot_delete_records_is_told_of_once(group):
+    group.create(1)
+    group.send([add("a", [0])])
+    with Proxy(group.address, [DELETE_RECORDS]) as proxy:
+        worker = group.worker("--bootstrap", proxy.address, "--erase-within", 1)
+        until(lambda: worker.logged("read records are not deleted"), "a warning")
+        retries = len(worker.logged("retrying"))
+        time.sleep(2.5)  # for two more turns to delete
+        assert group.members() == {"a"}
+        (warning,) = worker.logged("read records are not deleted")
+        assert f"set retention.ms on {group.group}.forward and" in warning["error"]
+        assert len(worker.logged("retrying")) == retries
+
+
+def test_a_cluster_without_transactions_stops_a_worker_with_the_cause(group):
+    group.create(1)
+    with Proxy(group.address, [INIT_PRODUCER_ID]) as proxy:
+        line = group.worker("--bootstrap", proxy.address).refusal()
+    assert "the cluster does not support it" in line and "InitProducerId" in line
 
 
 def test_a_silent_bootstrap_host_is_passed_over(group):

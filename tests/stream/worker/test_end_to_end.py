@@ -89,7 +89,10 @@ def test_a_worker_waits_for_its_registry_and_forwards_a_schema_in_a_header(group
         group.send([add("h", [9, 9])])  # the other shard goes on
         until(lambda: group.notifications(), "a set")
         assert worker.get("/healthz")[0] == 200
+        assert worker.get("/readyz") == (503, "no answer from the schema registry\n")
+        until(lambda: worker.metric("ict_registry_waits") == 1, "the metric")
         registry.down = False
+        worker.ready()
         assert group.members() == set("adfgh") and len(worker.logged("restored")) == 4
         assert worker.metric('ict_events_total{outcome="forwarded"}') == 3
         (letter,) = group.records(f"{group.group}.dead-letter")

@@ -1,5 +1,6 @@
 """Probes, metrics, logs and the programs that subscribe."""
 
+import asyncio
 import json
 import os
 import pty
@@ -113,15 +114,19 @@ def test_ready_is_false_while_restoring_and_soon_after_losing_the_broker(tmp_pat
         worker.stop()
 
 
-def test_health_follows_progress(monkeypatch):
+async def test_health_follows_progress_and_not_the_broker(monkeypatch):
     class Stuck:
         deadline = time.monotonic() + 5
 
     worker, now = Worker(None), time.monotonic()
     worker._tasks[0] = [Stuck]
-    for later, problem in [(1, None), (9, "a task is stalled"), (99, "no answer from the broker")]:
+    for later, problem in [(1, None), (9, "a task is stalled"), (99, "the event loop is stalled")]:
         monkeypatch.setattr(time, "monotonic", lambda later=later: now + later)
         assert worker.unhealthy() == problem
+    beat = asyncio.create_task(worker._beat())
+    await asyncio.sleep(0)
+    assert (worker.unhealthy(), worker.unready()) == (None, "no answer from the broker")
+    beat.cancel()
 
 
 def test_a_terminal_gets_a_table_and_readable_logs_and_text_stays_text(group):

@@ -1,8 +1,11 @@
 """TLS, SASL and ACLs, on a real broker."""
 
+import asyncio
 import base64
 import json
+import subprocess
 import time
+from pathlib import Path
 
 import pytest
 import trustme
@@ -24,16 +27,19 @@ from cryptography.hazmat.primitives.asymmetric import padding, rsa
 
 from benchmarks.harness.brokers import BRIEF, Broker
 from benchmarks.harness.deployment import Deployment, add
-from benchmarks.harness.processes import QUIET, free_port, ict, until
+from benchmarks.harness.processes import QUIET, ROOT, free_port, ict, until
+from connectors.kafka import Cluster, Connection, Partition, Writer
+from connectors.kafka.oauth import Bearer
 from connectors.messages.event import InputError
+from connectors.tokens import Tokens, from_function
 from stream.commands.main import ict as cli
-from tests.connectors.servers import Server
+from tests.connectors.servers import Issuer, Server
 
 pytestmark = pytest.mark.xdist_group("security")
 
 SECRET = "corr3ct horse"
 PROTOCOLS = {"TLS": "SSL", "MUTUAL": "SSL", "SASL": "SASL_SSL", "BARE": "SASL_PLAINTEXT"}
-PROTOCOLS["OAUTH"] = "SASL_SSL"
+PROTOCOLS |= {"OAUTH": "SASL_SSL", "STRIMZI": "SASL_PLAINTEXT"}
 SIGNER = rsa.generate_private_key(65537, 2048)
 LIFE = 6  # seconds, of a token
 
@@ -54,7 +60,7 @@ def token_as_amazon_signs():
     return token(), 1000 * int(time.time() + LIFE - 1)
 
 
-class Issuer(Server):
+class Signer(Server):
     """A token endpoint. The scope that is asked for becomes the token's audience."""
 
     def answer(self, path, body):
@@ -74,7 +80,14 @@ def pem(certificate, path, passphrase=None):
 
 
 @pytest.fixture(scope="module")
-def secure(tmp_path_factory):
+def provider():
+    """Strimzi's validator asks it about each token."""
+    with Issuer(("app", "pony")) as server:
+        yield server
+
+
+@pytest.fixture(scope="module")
+def secure(tmp_path_factory, provider):
     """A broker with a port for each protocol. Only the user `limited` is subject to ACLs."""
     folder, ca, stranger = tmp_path_factory.mktemp("secure"), trustme.CA(), trustme.CA()
     ca.cert_pem.write_to_path(folder / "ca.pem")
@@ -86,9 +99,14 @@ def secure(tmp_path_factory):
     keys = folder / "keys.json"
     keys.write_text(json.dumps({"keys": [{"kty": "RSA", "kid": "1", "n": modulus, "e": "AQAB"}]}))
     allowed = f" -Dorg.apache.kafka.sasl.oauthbearer.allowed.urls={keys.as_uri()}"
-    broker = Broker(folder / "kafka", JAVA_TOOL_OPTIONS=BRIEF["JAVA_TOOL_OPTIONS"] + allowed)
+    pom = Path(__file__).with_name("strimzi") / "pom.xml"
+    jars = subprocess.check_output([ROOT / "deploy/kafka/jars", pom], text=True).strip()
+    java = BRIEF["JAVA_TOOL_OPTIONS"] + allowed
+    broker = Broker(folder / "kafka", JAVA_TOOL_OPTIONS=java, CLASSPATH=f"{jars}/*")
     broker.certificate = ca.issue_cert("127.0.0.1")
-    broker.files, broker.ports = folder, {name: free_port() for name in PROTOCOLS}
+    broker.files = folder
+    spare = {free_port() for _ in range(20)} - {broker.port, broker.controller}  # some come twice
+    broker.ports = dict(zip(PROTOCOLS, spare, strict=False))
     ports = {"PLAINTEXT": broker.port, **broker.ports}
     listeners = ",".join(f"{name}://127.0.0.1:{port}" for name, port in ports.items())
     protocols = PROTOCOLS | {"PLAINTEXT": "PLAINTEXT", "CONTROLLER": "PLAINTEXT"}
@@ -120,6 +138,19 @@ def secure(tmp_path_factory):
                 "sasl.server.callback.handler.class="
                 f"{module}.oauthbearer.OAuthBearerValidatorCallbackHandler",
                 "connections.max.reauth.ms=3600000",  # so a connection ends with its token
+            )
+        ),
+        "listener.name.strimzi.sasl.enabled.mechanisms=OAUTHBEARER",
+        *(
+            f"listener.name.strimzi.oauthbearer.{setting}"
+            for setting in (
+                f"sasl.jaas.config={module}.oauthbearer.OAuthBearerLoginModule required "
+                f'oauth.introspection.endpoint.uri="{provider.url}/introspect" '
+                'oauth.client.id="app" oauth.client.secret="pony" oauth.check.issuer="false" '
+                'oauth.access.token.is.jwt="false" unsecuredLoginStringClaim_sub="unused";',
+                "sasl.server.callback.handler.class="
+                "io.strimzi.kafka.oauth.server.JaasServerOauthValidatorCallbackHandler",
+                "connections.max.reauth.ms=3000",
             )
         ),
         f"sasl.oauthbearer.jwks.endpoint.url={keys.as_uri()}",
@@ -203,7 +234,7 @@ def test_a_port_of_another_protocol_gets_a_hint(secure, listener, options):
 
 @pytest.fixture
 def issuer(secure):
-    with Issuer(("app", "corr3ct+horse"), secure.certificate) as server:
+    with Signer(("app", "corr3ct+horse"), secure.certificate) as server:
         yield server
 
 
@@ -247,6 +278,43 @@ def test_a_refused_client_or_token_is_named(secure, group, issuer, tmp_path):
         produce(group, tmp_path, *oauth(secure, issuer), secret="wr0ng")
     with pytest.raises(InputError, match=r"refused the token .*invalid_token"):
         produce(group, tmp_path, *oauth(secure, issuer, scope="another"))
+
+
+async def test_clients_outlive_their_sessions(secure, group):
+    bearer = Bearer(Tokens(from_function(token_as_amazon_signs, "")), {})
+    address, ca = f"127.0.0.1:{secure.ports['OAUTH']}", str(secure.files / "ca.pem")
+    connection = Connection(address, tls_ca=ca, sasl="OAUTHBEARER", bearer=bearer)
+    batch, sent = {Partition(group.topic, 0): [(None, b"value", [])]}, 0
+    async with Cluster.open(connection) as cluster, Writer.open(connection, "lasting") as writer:
+        end = time.monotonic() + LIFE + 1
+        while time.monotonic() < end:
+            await asyncio.gather(*(cluster.require([group.topic]) for _ in range(3)))
+            await writer.commit(batch, "", {}, "")
+            sent += 1
+            await asyncio.sleep(0.3)
+    assert len(group.records(group.topic)) == sent
+
+
+def test_a_worker_outlives_a_revoked_token_and_a_provider_that_strimzi_cannot_ask(
+    secure, group, provider
+):
+    options = f"--sasl oauthbearer --oauth-url {provider.url} --username app --oauth-audience kafka"
+    worker = group.worker(*way(secure, "STRIMZI", options), ICT_PASSWORD="pony").ready()
+    group.send([add("a", [0])])
+    assert group.members() == {"a"}
+    assert provider.forms == [{"grant_type": "client_credentials", "audience": "kafka"}]
+    retries = len(worker.logged("retrying"))
+    provider.valid.clear()
+    until(lambda: provider.valid, "a new token")
+    time.sleep(3)  # every session ends
+    group.send([add("b", [1])])
+    assert group.members() == {"a", "b"} and len(worker.logged("retrying")) == retries
+    provider.tells = False
+    until(lambda: "refused the token" in worker.log(), "a word about the refusal")
+    provider.tells = True
+    group.send([add("c", [2])])
+    assert group.members() == {"a", "b", "c"}
+    assert len(provider.forms) < 6
 
 
 def grant(group, without=None):
