@@ -1,5 +1,6 @@
 """Finds the text in a record that is to be embedded, and makes room for its copy in the data."""
 
+from bisect import bisect_left
 from typing import Any, NamedTuple
 
 from connectors.messages.debezium import is_placeholder
@@ -10,7 +11,6 @@ from connectors.messages.records import Layout, data_of, layout_for, op_of
 from connectors.messages.values import pack_data, quote
 
 _SHORTEST_CUT = 1024  # characters; no id or other name is that long
-_CUT_STEP = 0.9
 _CUT_MARK = "…"
 
 
@@ -49,22 +49,24 @@ def _as_text(value: object) -> str | None:
 
 def _make_room(record: Record, layout: Layout) -> bool:
     """Cuts all texts to the length at which the data fits. Tells whether it had to."""
-    longest = MAX_DATA_BYTES
-    while longest >= _SHORTEST_CUT and not _fits(data_of(record, layout)):
-        longest = int(_CUT_STEP * longest)
-        record.values.update(_shortened(record.values, longest, MAX_NESTING))
-    return longest < MAX_DATA_BYTES
+    data = data_of(record, layout)
+    if _fits(data) or not _fits(_shortened(data, _SHORTEST_CUT)):
+        return False
+    lengths = range(_SHORTEST_CUT, MAX_DATA_BYTES)
+    too_long = bisect_left(lengths, True, key=lambda length: not _fits(_shortened(data, length)))
+    record.values.update(_shortened(record.values, lengths[too_long - 1]))
+    return True
 
 
 def _fits(data: object) -> bool:
     try:
         pack_data(data)
-    except BadEvent as error:
-        return error.cause != "limit"
+    except BadEvent:
+        return False
     return True
 
 
-def _shortened(value: Any, longest: int, depth: int) -> Any:
+def _shortened(value: Any, longest: int, depth: int = MAX_NESTING) -> Any:
     if isinstance(value, str) and len(value) > longest:
         return value[:longest] + _CUT_MARK
     if isinstance(value, dict) and depth:
