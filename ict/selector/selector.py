@@ -175,7 +175,11 @@ class Selector:
         slots = choice.members if choice.plain is None else choice.plain
         plain = ids if slots is choice.members else items.name(slots)
 
-        caches.seat(pool, slots, choice.members if self._options.relevance else NO_SLOTS)
+        # In the order that a restart would find them in.
+        shown = (
+            self._find(pool, [one.id for one in members]) if self._options.relevance else NO_SLOTS
+        )
+        caches.seat(pool, slots, shown)
         caches.keep(pool, choice.cache, request.size < SMALL)
         settled = not new and not removed and (plain, choice.memory) == (last.plain, last.memory)
         caches.pools["version"][pool] = found.version if settled else 0
