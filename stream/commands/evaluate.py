@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -18,22 +18,21 @@ from stream.commands.shared.connection import (
 )
 from stream.commands.shared.engine import (
     BUDGET,
+    CAPS,
     COOLDOWN,
     EVERY,
     METRIC,
     ONLY_CHANGES,
     RELEVANCE,
-    RULES,
     SEED,
     STRATEGY,
     STRATEGY_NAMES,
     TOLERANCE,
-    WINDOW,
     prepare_engine,
     to_options,
 )
 from stream.commands.shared.fields import check_time_unit, to_fields
-from stream.commands.shared.options import COUNT, SHARDS, group, option, require_extra
+from stream.commands.shared.options import COUNT, SHARDS, Values, group, option, require_extra
 from stream.commands.shared.output import OutputFile, print_json
 from stream.commands.shared.source import (
     Refusals,
@@ -43,13 +42,50 @@ from stream.commands.shared.source import (
     notice,
 )
 
+if TYPE_CHECKING:
+    from stream.evaluation.trial import Variant
 
-def _several(name: str, help: str, kind: Any, default: str) -> Callable[[Any], Any]:
-    def split(context: click.Context, parameter: click.Parameter, text: str) -> list[Any]:
-        values = (kind.convert(part.strip(), parameter, context) for part in text.split(","))
+_LISTS = ("k", "strategy", "base", "shards", "window", "min_distance")
+_STORY_LISTS = ("story_distance", "half_life")
+
+
+def _several(name: str, help: str, kind: Any, default: str | None = None) -> Callable[[Any], Any]:
+    """Where an option has no default, `none` in its list stands for leaving it out."""
+
+    def split(context: click.Context, parameter: click.Parameter, text: str | None) -> list[Any]:
+        parts = ["none"] if text is None else [part.strip() for part in text.split(",")]
+        values = (
+            None if part == "none" and not default else kind.convert(part, parameter, context)
+            for part in parts
+        )
         return list(dict.fromkeys(values))
 
     return option(name, help, default=default, callback=split, metavar="A,B")
+
+
+def _variants(values: Values) -> list["Variant"]:
+    """Every combination. Of the default strategies, those that do not suit one are left out."""
+    from stream.evaluation.trial import Variant
+
+    source = click.get_current_context().get_parameter_source("strategy")
+    by_default = source == click.core.ParameterSource.DEFAULT
+    wants_stories = any(values[name] != [None] for name in _STORY_LISTS)
+    if wants_stories and "stories" not in values["strategy"]:
+        raise click.UsageError("--story-distance and --half-life need stories in --strategy")
+    variants = []
+    names = (*_LISTS, *_STORY_LISTS)
+    for combination in product(*(values[name] for name in names)):
+        one = values | dict(zip(names, combination, strict=True))
+        if one["strategy"] != "stories":
+            one |= dict.fromkeys(_STORY_LISTS)
+        elif by_default and not wants_stories and (one["metric"] != "cosine" or one["relevance"]):
+            continue
+        if by_default and one["strategy"] == "inherit" and (one["cap"] or one["min_distance"]):
+            continue
+        variant = Variant(to_options(one), one["shards"])
+        if variant not in variants:
+            variants.append(variant)
+    return variants
 
 
 def _time(context: click.Context, parameter: click.Parameter, text: str | None) -> float | None:
@@ -66,13 +102,23 @@ def _time(context: click.Context, parameter: click.Parameter, text: str | None) 
 @group(
     _several("--k", "Sizes of the set.", COUNT, "10"),
     METRIC,
-    _several("--strategy", f"To compare: {STRATEGY_NAMES}.", STRATEGY, "stable,inherit,popular"),
+    _several(
+        "--strategy", f"To compare: {STRATEGY_NAMES}.", STRATEGY, "stable,inherit,popular,stories"
+    ),
     _several("--base", "Ratios between the tree's layers.", click.FLOAT, "2"),
     _several("--shards", "Numbers of shards.", SHARDS, "1"),
-    *(BUDGET, TOLERANCE, RELEVANCE, WINDOW, RULES, COOLDOWN, SEED),
+    _several("--window", "Counts (5000) or durations (24h) of live items, or none.", click.STRING),
+    _several("--min-distance", "Between two members, or none.", click.FLOAT),
+    _several(
+        "--story-distance",
+        "For stories. 0.6 under cosine; under another metric give any, and one is suggested.",
+        click.FLOAT,
+    ),
+    _several("--half-life", "Of a story's heat (2h), or none.", click.STRING),
+    *(BUDGET, TOLERANCE, RELEVANCE, CAPS, COOLDOWN, SEED),
     *(EVERY, ONLY_CHANGES),
 )
-@option("--label-field", "With a story or topic, for coverage and repeats.", metavar="NAME")
+@option("--label-field", "With a story or topic, for coverage, F1 and lateness.", metavar="NAME")
 @option("--json", "Print JSON in place of the table.", is_flag=True)
 @option("--report", "Also write an HTML page; needs the report extra.", type=OutputFile())
 @file_options
@@ -89,11 +135,14 @@ def evaluate(file: tuple[str, ...], topic: str | None, report: Path | None, **va
     \b
     Example:
       ict evaluate events.jsonl --k 5,10 --shards 1,4 --window 24h --report out.html
+      ict evaluate news.jsonl --metric cosine --story-distance 0.5,0.6 --label-field story
     """
     from connectors.messages.notification import to_json
     from stream.display import print_rows
-    from stream.evaluation.report import page, rows
+    from stream.evaluation.report import page
     from stream.evaluation.run import Evaluation
+    from stream.evaluation.table import rows
+    from stream.evaluation.verdicts import advice
 
     if not (file or topic):
         raise click.UsageError("pass a FILE, or --topic")
@@ -103,12 +152,7 @@ def evaluate(file: tuple[str, ...], topic: str | None, report: Path | None, **va
         raise click.UsageError("--text-field is for a file; `ict produce` embeds text for a topic")
     if report:
         require_extra("--report", "drawing charts", "report", "matplotlib")
-    chosen = click.get_current_context().get_parameter_source("strategy")
-    if chosen == click.core.ParameterSource.DEFAULT and (values["cap"] or values["min_distance"]):
-        values["strategy"].remove("inherit")  # which keeps no rules
-    names = ("k", "strategy", "base", "shards")
-    variants = (dict(zip(names, one, strict=True)) for one in product(*(values[n] for n in names)))
-    settings = [(to_options(values | variant), variant["shards"]) for variant in variants]
+    variants = _variants(values)
     refuse = Refusals()
     prepare_engine()
     with exit_on_outage():
@@ -122,13 +166,13 @@ def evaluate(file: tuple[str, ...], topic: str | None, report: Path | None, **va
                 *source, values["since"], values["until"], to_registry(values), notice
             )
             log = good_rows(check_time_unit(placed, values, notice), refuse)
-        evaluation = Evaluation(settings, values["only_changes"], values["label_field"], notice)
+        evaluation = Evaluation(variants, values["only_changes"], values["label_field"], notice)
         outcome = evaluation.run(log, values["every"], refuse)
     if values["json"]:
         print_json([to_json(outcome)])
     else:
         print_rows(rows(outcome["results"]))
-        click.echo("".join(f"\n{verdict}" for verdict in outcome["verdicts"]))
+        click.echo("".join(f"\n{verdict}" for verdict in advice(outcome)))
     if report:
         name = "standard input" if file == ("-",) else Path((*file, str(topic))[0]).name
         report.write_text(page(name, outcome), encoding="utf-8")

@@ -1,175 +1,173 @@
-"""An evaluation as a table, and as one self-contained page. Users' text is always escaped."""
+"""An evaluation as one self-contained page. Users' text is always escaped."""
 
-import io
-from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from html import escape
-from itertools import groupby, islice
+from itertools import islice
 from typing import Any
 
 from connectors.messages.notification import to_json
-from stream.display import figure, printable
+from stream.display import readable
+from stream.evaluation import plots, table
+from stream.evaluation.table import Result
+from stream.evaluation.verdicts import advice
 
-Result = dict[str, Any]
-
-_COLUMNS = {
-    "strategy": "strategy",
-    "k": "k",
-    "base": "base",
-    "shards": "shards",
-    "diversity": "diversity",
-    "over_gmm": "over GMM",
-    "certified_ratio": "certified",
-    "new_members": "new members",
-    "notifications": "notified",
-    "microseconds_per_event": "µs an event",
-    "fresh": "fresh",
-    "labels": "labels",
-    "label_coverage": "coverage",
-    "repeats": "repeats",
-}
-_OPTIONAL = "fresh", "labels", "label_coverage", "repeats"
-_PRIZES = (  # the figure, whether more is better, and what the best setting did
-    ("label_coverage", True, "covered the largest labels best"),
-    ("diversity", True, "kept its members farthest apart"),
-    ("new_members", False, "had the fewest new members"),
-    ("repeats", False, "repeated the fewest labels"),
-)
 _POOLS = 20  # whose final sets a page shows
-_BASELINES = {"GMM": ("black", "-"), "random": ("0.55", "--"), "newest": ("0.75", "-")}
+_STRATEGIES = {
+    "stable": "Keeps its members far apart, and changes few of them.",
+    "popular": "Shows the largest crowds of similar items, each by a typical one.",
+    "stories": "Sorts the items into lasting stories, and shows the hottest.",
+    "basic": "The paper's ICT Basic: any k items from one layer of its tree.",
+    "greedy": "The paper's ICT Greedy: from that layer, again and again the farthest item.",
+    "inherit": "The paper's ICT Inherit: the layer above, filled up greedily from that layer.",
+    "GMM": "A baseline: from the whole live pool, again and again the farthest item.",
+    "random": "A baseline: a random sample, which changes no more than it must.",
+    "newest": "A baseline: the k newest items.",
+}
+_OPTIONS = {
+    "metric": "How the distance between two items is measured.",
+    "k": "Members in a set.",
+    "window": "Only the newest items are live: so many, or those of so long.",
+    "base": "The ratio between the layers of the tree.",
+    "shards": "Parts that a pool is split into, as by a topic's partitions.",
+    "min_distance": "No two members are nearer. The baselines ignore it.",
+    "story_distance": "How near to a story's centre an item must be to join it.",
+    "half_life": "After this time, an item adds half as much to its story's heat.",
+    "cooldown": "A new member is fresh only if it is unlike all members of this time.",
+    "cap": "The most members from one group. The baselines ignore it.",
+    "cap_field": "The field that names an item's group.",
+    "tolerance": "The share of diversity that stable may give up for fewer changes.",
+    "relevance": "The share that a set may give up for items with higher scores.",
+    "budget": "The items that a tree keeps as nodes.",
+    "seed": "Of the random choices.",
+    "only_changes": "A notification comes only when a set changes.",
+    "label_field": "The field with the labels that the sets are judged by.",
+    "every": "Events between two refreshes of the sets.",
+}
 _PAGE = """<!doctype html>
 <html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">
 <meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
 <title>Evaluation of {source}</title>
 <style>
-body {{ font: 15px/1.45 system-ui, sans-serif; max-width: 62rem; margin: auto; padding: 1rem }}
+body {{ font: 15px/1.45 system-ui, sans-serif; max-width: 72rem; margin: auto; padding: 1rem }}
+h1, p, dl, li, summary, details td {{ overflow-wrap: anywhere }}
 table {{ border-collapse: collapse; width: 100%; margin: .5rem 0 }}
-th, td {{ padding: .25rem .6rem; border-bottom: 1px solid #ddd; text-align: left }}
+th, td {{ padding: .25rem .4rem; border-bottom: 1px solid #ddd; text-align: start }}
+details td:not(:last-child) {{ min-width: 3.5rem }}
+.figures {{ overflow-x: auto; font-size: .85rem }}
+.figures td {{ white-space: nowrap }}
+.figures th {{ vertical-align: bottom }}
 .figures :is(th, td) + * {{ text-align: right }}
-details td:last-child {{ overflow-wrap: anywhere }}
-svg {{ max-width: 100%; height: auto }}
-summary {{ cursor: pointer; font-weight: 600 }}
+.figures tr > :first-child {{ position: sticky; left: 0; background: white }}
+dl {{ display: grid; grid-template-columns: fit-content(40%) 1fr; gap: .25rem 1rem }}
+dt, summary {{ font-weight: 600 }}
+dd, figure {{ margin: 0 }}
+.legend {{ display: flex; flex-wrap: wrap; gap: .2rem 1.2rem; padding: 0; list-style: none }}
+.legend i {{ display: inline-block; width: 1.6rem; margin-right: .4rem; vertical-align: middle }}
+.charts {{ display: grid; grid-template-columns: repeat(auto-fit, minmax(min(24rem, 100%), 1fr)) }}
+figcaption {{ margin-top: 1rem; text-align: center }}
+svg {{ width: 100%; height: auto }}
+summary {{ cursor: pointer }}
 </style>
-<h1>Evaluation of {source}</h1>
-<p><strong>{verdict}</strong></p>
-<p>{events:,} events, with a refresh after every {every:,}. <i>Diversity</i> is the smallest
-distance within a set, averaged over the refreshes. <i>Certified</i> is the median factor by which
-the best possible set could have beaten it. <i>Coverage</i> is the live items with the members'
-labels, over those with the k commonest. A <i>repeat</i> is a new member whose label was shown.
-GMM, random and newest pick from the whole live pool, and keep no rules.</p>
-<div class="figures">{table}</div>
+<h1>Evaluation of <bdi>{source}</bdi></h1>
+<p>A log of {events:,} events was replayed once for each setting. Each time, a <i>strategy</i> kept
+a set of k items, its <i>members</i>, for every pool.</p>
+{advice}
+<div class="figures" tabindex="0">{table}</div>
+<h2>The columns</h2>{columns}
+<h2>The strategies</h2>{strategies}
+<h2>The options</h2>{options}
 {sections}
 </html>
 """
 
 
-def rows(results: Sequence[Result]) -> list[list[str]]:
-    """The header, and a row for each result."""
-    shown = [key for key in _COLUMNS if key not in _OPTIONAL or _has(results, key)]
-    cells = [[_cell(key, result[key]) for key in shown] for result in results]
-    return [[_COLUMNS[key] for key in shown], *cells]
-
-
-def verdicts(results: Sequence[Result]) -> list[str]:
-    """For each k, a sentence on which of the settings did best at what."""
-    sentences = []
-    for k, group in groupby(results, lambda result: result["k"]):
-        ours, prizes = [one for one in group if one["shards"]], defaultdict(list)
-        for key, more, deed in _PRIZES:
-            values = [one[key] for one in ours]
-            if None not in values and len(set(values)) > 1:
-                best = ours[values.index(max(values) if more else min(values))]
-                prizes[_short_name(best, ours)].append(f"{deed} ({_cell(key, best[key])})")
-        if prizes:
-            deeds = (f"{name} {_listed(won)}" for name, won in prizes.items())
-            sentences.append(f"With k = {k}, {'; '.join(deeds)}.")
-    return sentences
-
-
 def page(source: str, evaluation: dict[str, Any]) -> str:
-    sections = []
-    for k, group in groupby(evaluation["results"], lambda result: result["k"]):
-        results = list(group)
-        sections += [f"<h2>k = {k}</h2>", _plot(results), "<h3>Final sets</h3>"]
-        sections += [_final(result, result is results[0]) for result in results]
-    table = _table(rows(evaluation["results"]))
-    verdict = _text(" ".join(evaluation["verdicts"]))
-    parts = {"table": table, "sections": "\n".join(sections), "verdict": verdict}
-    return _PAGE.format(source=_text(source), **parts, **evaluation)
+    results = evaluation["results"]
+    columns = (table.COLUMNS[key] for key in table.columns(results))
+    meanings = {one.heading: one.meaning.format_map(evaluation) for one in columns if one.meaning}
+    strategies = {one["strategy"]: _STRATEGIES.get(one["strategy"], "") for one in results}
+    return _PAGE.format(
+        source=_text(source),
+        events=evaluation["events"],
+        advice="".join(f"<p><strong>{_text(one)}</strong></p>" for one in advice(evaluation)),
+        table=_table(table.rows(results, brief=True)),
+        columns=_terms(meanings),
+        strategies=_terms(strategies),
+        options=_terms(_options(evaluation)),
+        sections="\n".join(_section(*group) for group in table.groups(results).items()),
+    )
 
 
-def _listed(parts: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
+def _options(evaluation: dict[str, Any]) -> dict[str, str]:
+    """Those that have a value, as on a command line, with their meanings."""
+    shared = evaluation["options"] | {"every": evaluation["every"]}
+    shared["budget"] = shared["budget"] or "none"
+    found = {}
+    for key, meaning in _OPTIONS.items():
+        values = shared[key] if key in shared else table.values_of(key, evaluation["results"])
+        values = values if isinstance(values, list) else [values]
+        if any(values):
+            text = "" if shared.get(key) is True else ",".join(map(table.exact, values))
+            found[table.flag(key, text)] = meaning
+    return found
 
 
-def _has(results: Sequence[Result], key: str) -> bool:
-    return any(result[key] is not None for result in results)
-
-
-def _cell(key: str, value: Any) -> str:
-    if value is not None and key in ("over_gmm", "certified_ratio", "label_coverage"):
-        return f"{value:.3f}"
-    return value if key == "strategy" else f"{value:,}" if type(value) is int else figure(value)
-
-
-def _name(result: Result) -> str:
-    if result["shards"] is None:
-        return str(result["strategy"])
-    shards = f"{result['shards']} shard{'s' * (result['shards'] > 1)}"
-    return f"{result['strategy']}, base {result['base']:g}, {shards}"
-
-
-def _short_name(result: Result, among: Sequence[Result]) -> str:
-    """With only the settings that vary."""
-    varied = [key for key in ("base", "shards") if len({one[key] for one in among}) > 1]
-    settings = " and ".join(f"--{key} {result[key]:g}" for key in varied)
-    return f"{result['strategy']} with {settings}" if varied else str(result["strategy"])
+def _section(title: str, results: Sequence[Result]) -> str:
+    names = [_text(table.name(result, results)) for result in results]
+    legend = "".join(
+        f'<li><i style="border-top: 3px {style.line} {style.colour}"></i>{name}</li>'
+        for name, style in zip(names, plots.styles(results), strict=True)
+    )
+    figures = "".join(
+        f"<figure><figcaption>{chart.caption}</figcaption>{chart.svg}</figure>"
+        for chart in plots.charts(results)
+    )
+    finals = "".join(
+        f"<details{' open' * (result is results[0])}><summary>{name}</summary>"
+        f"{_final(result)}</details>"
+        for name, result in zip(names, results, strict=True)
+    )
+    return (
+        f'<h2>With {_text(title)}</h2><ul class="legend">{legend}</ul>'
+        f'<div class="charts">{figures}</div><h3>Final sets</h3>{finals}'
+    )
 
 
 def _text(text: str) -> str:
-    return escape(printable(text))
+    return escape(readable(text))
+
+
+def _terms(meanings: Mapping[str, str]) -> str:
+    pairs = (f"<dt>{_text(term)}</dt><dd>{_text(text)}</dd>" for term, text in meanings.items())
+    return f"<dl>{''.join(pairs)}</dl>"
 
 
 def _table(lines: Iterable[Sequence[str]]) -> str:
-    tagged = (("td" if at else "th", line) for at, line in enumerate(lines))
-    body = ("".join(f"<{tag}>{_text(cell)}</{tag}>" for cell in line) for tag, line in tagged)
-    return "<table>" + "".join(f"<tr>{row}</tr>\n" for row in body) + "</table>"
+    header, *body = lines
+    rows = ["".join(f"<th>{_text(cell)}</th>" for cell in header)]
+    rows += ["".join(f"<td>{_text(cell)}</td>" for cell in line) for line in body]
+    return _rows(rows)
 
 
-def _final(result: Result, opened: bool) -> str:
-    lines = [["pool", "id", "data"]]
+def _rows(rows: Iterable[str]) -> str:
+    return "<table>" + "".join(f"<tr>{row}</tr>\n" for row in rows) + "</table>"
+
+
+def _final(result: Result) -> str:
+    rows = ["<th>pool</th><th>id</th><th>data</th>"]
     for pool, items in islice(result["final"].items(), _POOLS):
-        lines += [[pool, item["id"], _data(item["data"])] for item in items]
+        for item in items:
+            cells = map(_data, (pool, item["id"], item["data"]))
+            rows.append("".join(f"<td>{cell}</td>" for cell in cells))
     hidden = len(result["final"]) - _POOLS
     more = f"<p>--json lists {hidden:,} more pools.</p>" if hidden > 0 else ""
-    summary = f"<summary>{_name(result)}</summary>"
-    return f"<details{' open' * opened}>{summary}{_table(lines)}{more}</details>"
+    return _rows(rows) + more
 
 
 def _data(data: object) -> str:
+    """As HTML, in which each text runs in its own direction."""
     if isinstance(data, dict):
         return " · ".join(f"{_data(name)}: {_data(value)}" for name, value in data.items())
-    return "" if data is None else data if isinstance(data, str) else to_json(data).decode()
-
-
-def _plot(results: Sequence[Result]) -> str:
-    from matplotlib.figure import Figure
-
-    picture = Figure(figsize=(10, 3.6), layout="constrained")
-    left, right = picture.subplots(1, 2, width_ratios=(5, 3))
-    for at, result in enumerate(results):
-        colour, line = _BASELINES.get(result["strategy"], (f"C{at % 10}", "-"))
-        series = result["diversity_over_time"]
-        x, y = [point[0] for point in series], [point[1] for point in series]
-        marker = "o" if len(x) < 3 else ""
-        left.plot(x, y, line, color=colour, marker=marker, linewidth=1.1, label=_name(result))
-        if result["diversity"] is not None:
-            right.plot(result["new_members"], result["diversity"], "o", color=colour)
-    left.set(xlabel="events", ylabel="diversity")
-    right.set(xlabel="new members in all", ylabel="mean diversity", xlim=0)
-    picture.legend(loc="outside lower center", ncols=4, frameon=False)
-    svg = io.StringIO()
-    picture.savefig(
-        svg, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type"))
-    )
-    return "<svg" + svg.getvalue().partition("<svg")[2]
+    if data is None:
+        return ""
+    return f"<bdi>{_text(data if isinstance(data, str) else to_json(data).decode())}</bdi>"

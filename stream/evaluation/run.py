@@ -1,130 +1,123 @@
 """Runs every setting and baseline in step, so that the log is read once, as a stream."""
 
-import time
-from collections import Counter
+import math
+from collections import defaultdict
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import Any
 
 from connectors.messages.event import Event, InputError
-from ict.engine import Metric, Options, Vectors
-from stream.core.pipeline import Pipeline, Whole
 from stream.core.replay import Log, Refuse, batches
-from stream.evaluation import baselines
-from stream.evaluation.report import verdicts
-from stream.evaluation.score import Chosen, Score, label_of
+from stream.evaluation import suggestion
+from stream.evaluation.labels import Labels
+from stream.evaluation.trial import Trial, Variant
+from stream.evaluation.verdicts import verdicts
 
 VERSION = 1
+_SHARED = ("budget", "tolerance", "relevance", "cooldown", "cap", "cap_field", "seed")
 
 
 class Evaluation:
     def __init__(
         self,
-        settings: Sequence[tuple[Options, int]],
+        variants: Sequence[Variant],
         only_changes: bool,
         label: str | None,
         notice: Callable[[str], object],
     ) -> None:
-        """`settings` are options, each with a number of shards."""
-        self._options, self._label = settings[0][0], label
-        self._ours = [
-            (
-                Score(options.strategy, options.k, label, options.base, shards),
-                Pipeline(options, shards, only_changes),
-            )
-            for options, shards in settings
-        ]
-        sizes = dict.fromkeys(options.k for options, _ in settings)
-        self._baselines = [Score(name, k, label) for k in sizes for name in baselines.NAMES]
-        self._scores = [score for score, _ in self._ours] + self._baselines
-        self._notice = self._ours[0][1].notice = notice
-        first = self._options  # the last pipeline holds the live items for the baselines
-        self._live = Pipeline(
-            Options(1, first.metric, budget=8, window=first.window, dimension=first.dimension)
-        )
-        self._labels: dict[str, dict[bytes | None, bytes | None]] = {}  # by pool and data
-        self._events, self._pinned = 0, False
+        self._variants = variants
+        self._only_changes = only_changes
+        self._labels = Labels(label) if label else None
+        self._notice = notice
+        self._noticed: set[str] = set()
+        by_window = defaultdict(list)
+        for variant in variants:
+            by_window[variant.options.window].append(variant)
+        self._trials = [Trial(own, only_changes, self._labels) for own in by_window.values()]
+        self._pipelines = [run.pipeline for trial in self._trials for run in trial.runs]
+        self._pipelines[0].notice = self._notice_once
+        for pipeline in self._pipelines:
+            if pipeline.options.traits.clustered:  # each may doubt its own story distance
+                pipeline.notice = self._notice_once
+        self._events = 0
+        self._pinned = False
 
     def run(self, log: Log, every: int, refuse: Refuse) -> dict[str, Any]:
-        for places, events, ahead in batches(log, every, self._ours[0][1]):
-            if not self._pinned and any(event.op == "pin" for event in events):
-                self._mention_pins()
-            for place, error in self._live.apply(events, places):
-                refuse(place, error)
-            for score, pipeline in self._ours:
-                began = time.perf_counter()
-                pipeline.apply(events, places)
-                score.seconds += time.perf_counter() - began
-            self._events += len(events)
+        # The shortest span doubts every leap in time that another does.
+        strictest = min(self._pipelines, key=lambda one: one.options.clock_span or math.inf)
+        strictest.notice = self._notice_once
+        for places, events, ahead in batches(log, every, strictest):
+            self._apply(events, places, refuse)
             if ahead:
                 self._refresh(refuse, ahead())
         if not self._events:
             raise InputError("there are no events to evaluate")
         self._refresh(refuse, [], final=True)
-        if self._label and not any(score.labels for score in self._scores):
-            raise InputError(f"no field {self._label!r} for --label-field in any item")
-        greedy = {score.k: score for score in self._baselines if score.strategy == "GMM"}
-        scores = sorted(self._scores, key=lambda score: score.k)
-        results = [score.result(self._events, greedy[score.k]) for score in scores]
-        outcome = {"v": VERSION, "events": self._events, "every": every, "results": results}
-        return outcome | {"verdicts": verdicts(results)}
+        labels = self._labels
+        if labels and not any(score.distinct for one in self._trials for score in one.scores):
+            raise InputError(f"no field {labels.field!r} for --label-field in any item")
+        results = [result for trial in self._trials for result in trial.results(self._events)]
+        results.sort(key=lambda result: result["k"])
+        return {
+            "v": VERSION,
+            "events": self._events,
+            "every": every,
+            "options": self._shared_options(),
+            "largest_labels": len(labels.largest()) if labels else None,
+            "results": results,
+            "verdicts": verdicts(results),
+            "suggestion": self._suggest(),
+        }
+
+    def _apply(self, events: Sequence[Event], places: Sequence[str], refuse: Refuse) -> None:
+        if not self._pinned and any(event.op == "pin" for event in events):
+            self._mention_pins()
+        refused, *_ = [trial.apply(events, places) for trial in self._trials]
+        for place, error in refused:
+            refuse(place, error)
+        if self._labels:
+            bad = {place for place, _ in refused}
+            self._labels.see(one for at, one in zip(places, events, strict=True) if at not in bad)
+        self._events += len(events)
+
+    def _refresh(self, refuse: Refuse, ahead: Sequence[Event], final: bool = False) -> None:
+        strays, *_ = [trial.refresh(self._events, ahead, final) for trial in self._trials]
+        for place, error in strays:
+            refuse(place, error)
+
+    def _notice_once(self, text: str) -> None:
+        if text not in self._noticed:
+            self._noticed.add(text)
+            self._notice(text)
 
     def _mention_pins(self) -> None:
         self._pinned = True
-        for strategy in dict.fromkeys(score.strategy for score, _ in self._ours):
+        for variant in self._variants:
             try:
-                replace(self._options, strategy=strategy).allow_rules("a pin")
+                variant.options.allow_rules("a pin")
             except ValueError as error:
-                self._notice(f"{error}; its figures are without the pins")
+                self._notice_once(f"{error}; its figures are without the pins")
 
-    def _refresh(self, refuse: Refuse, ahead: Sequence[Event], final: bool = False) -> None:
-        for score, pipeline in self._ours:
-            began = time.perf_counter()
-            notifications = pipeline.refresh(final, ahead)
-            pipeline.strays()
-            score.seconds += time.perf_counter() - began
-            for note in notifications:
-                chosen = Chosen(note.items, note.diversity)
-                score.publish(note.pool, chosen, note.upper_bound, note.fresh)
-        self._live.refresh(final, ahead)
-        for place, error in self._live.strays():
-            refuse(place, error)
-        counts = {}
-        for pool in self._live.touched:
-            held = self._live.whole(pool)
-            self._follow(pool, held)
-            counts[pool] = self._count_labels(pool, held)
-        for score in self._scores:
-            score.sample(self._events, counts)
-
-    def _count_labels(self, pool: str, held: Whole | None) -> Counter[bytes]:
-        known = self._labels.pop(pool, {})
-        if not held or not self._label:
-            return Counter()
-        self._labels[pool] = labels = {
-            data: known[data] if data in known else label_of(data, self._label)
-            for data in held.data
+    def _shared_options(self) -> dict[str, Any]:
+        options = self._variants[0].options
+        shared = {name: getattr(options, name) for name in _SHARED}
+        caps = shared["cap"] or {}
+        shared["cap"] = [f"{name}={most}" if name else str(most) for name, most in caps.items()]
+        return {
+            "metric": options.metric.name,
+            **shared,
+            "only_changes": self._only_changes,
+            "label_field": self._labels.field if self._labels else None,
         }
-        return Counter(filter(None, map(labels.get, held.data)))
 
-    def _follow(self, pool: str, held: Whole | None) -> None:
-        """Gives each baseline its new set of a pool."""
-        metric, seed = self._options.metric, self._options.seed
-        for score in self._baselines:
-            last, chosen = score.sets.get(pool, Chosen({}, None)), Chosen({}, None)
-            if held:
-                ids, points = held.ids, held.points
-                began, before = time.perf_counter(), list(last.items)
-                rows = baselines.pick(score.strategy, metric, ids, points, score.k, before, seed)
-                score.seconds += time.perf_counter() - began
-                members = {ids[row]: held.data[row] for row in rows}
-                chosen = Chosen(members, _diversity(metric, points[rows]))
-            if chosen != last:
-                score.publish(pool, chosen)
-            score.sets[pool] = chosen
-
-
-def _diversity(metric: Metric, points: Vectors) -> float | None:
-    if len(points) < 2:
-        return None
-    return metric.to_user(metric.separation(points))
+    def _suggest(self) -> dict[str, Any] | None:
+        pools = [trial.largest for trial in self._trials if trial.largest is not None]
+        if not pools or not any(one.options.traits.clustered for one in self._variants):
+            return None
+        points = max(pools, key=len)
+        if len(points) < suggestion.FEWEST:
+            self._notice(f"a story distance is suggested only from {suggestion.FEWEST} live items")
+            return None
+        found = suggestion.suggest(self._variants[0].options.metric, points)
+        if not found:
+            self._notice("no story distance is suggested, since none sorts the items into stories")
+        return found._asdict() if found else None

@@ -71,8 +71,7 @@ STORY_OPTIONS = group(
     ),
     option("--half-life", "Of a story's heat: 2h. Without it, heat is size.", metavar="TIME"),
 )
-RULES = group(
-    option("--min-distance", "Between two members; the set may be smaller.", type=float),
+CAPS = group(
     option("--cap-field", "Field or column with the group that --cap counts.", metavar="NAME"),
     click.option(
         "--cap",
@@ -82,6 +81,9 @@ RULES = group(
         type=_Cap(),
         metavar="[GROUP=]N",
     ),
+)
+RULES = group(
+    option("--min-distance", "Between two members; the set may be smaller.", type=float), CAPS
 )
 EVERY = option("--every", "Events between two refreshes.", type=COUNT, default=100)
 ONLY_CHANGES = option(

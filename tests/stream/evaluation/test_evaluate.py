@@ -12,7 +12,7 @@ from connectors.messages.times import to_seconds
 from tests.ict.reference import diversity, gmm
 
 POINTS = np.random.default_rng(0).random((300, 2))
-MARKUP = "<script>alert(1)</script><img src=x> & {k}"
+MARKUP = "<script>alert(1)</script><img src=x> & {k}\N{NO-BREAK SPACE}\N{ZERO WIDTH JOINER}"
 LOG = "".join(
     json.dumps({"id": f"<b>{n}", "vector": list(point), "story": n // 50, "text": MARKUP}) + "\n"
     for n, point in enumerate(POINTS)
@@ -116,6 +116,8 @@ def test_the_page_stands_alone_and_markup_stays_text(tmp_path):
     assert "svg" in tags and not tags & {"script", "img", "b", "link"}
     assert all(link.startswith("#") for link in links)
     assert verdict in texts
+    assert {"--metric euclidean", "--k 10", "--every 100"} <= set(texts)
+    assert texts[texts.index("A baseline: the k newest items.") - 1] == "newest"
     assert sum(MARKUP in text for text in texts) == 60
 
 
