@@ -12,6 +12,7 @@ from connectors.messages.dates import open_readings, order_name
 from connectors.messages.envelopes import Record
 from connectors.messages.event import BadEvent, DateOrder, Fields
 from connectors.messages.records import layout_for
+from connectors.messages.times import to_seconds
 from connectors.messages.values import quote
 
 log = logging.getLogger(__name__)
@@ -27,7 +28,7 @@ def settled(rows: Rows, source: Source, fields: Fields) -> Iterator[tuple[Rows, 
     time = None
     for placed in islice(rows, 0 if fields.time_format else _UNTIMED):
         first.append(placed)
-        if time := _time_in(placed[1], fields):
+        if _shows_form(time := _time_in(placed[1], fields), fields):
             break
     rows = chain(first, rows)
     if not isinstance(time, str) or not open_readings(time):
@@ -45,6 +46,15 @@ def settled(rows: Rows, source: Source, fields: Fields) -> Iterator[tuple[Rows, 
             if isinstance(time := _time_in(row, fields), str) and column.see(time, place):
                 break
         yield chain(held, rows), column.order
+
+
+def _shows_form(time: object, fields: Fields) -> bool:
+    """Neither an empty time nor a stray word says how the others are written."""
+    if isinstance(time, str) and open_readings(time):
+        return True
+    with suppress(BadEvent):
+        return time is not None and to_seconds(time, fields) is not None
+    return False
 
 
 def _time_in(row: Row, fields: Fields) -> object:

@@ -105,8 +105,8 @@ def _read_text(source: Source, lines: Lines, fields: Fields) -> Rows:
             return console.read_console(lines)
     if not seen and not lines.peek(_LOOK_AHEAD + 1)[_LOOK_AHEAD:]:
         return iter(())
-    # An array under a comment is refused as JSON, which says more than refusing it as a table.
-    if seen and (_JSON_OPENS.match(seen[0]) or "[" in map(str.strip, seen[:2])):
+    # JSON under a comment is refused as such, which says more than refusing it as a table.
+    if seen and (_JSON_OPENS.match(seen[0]) or {"[", "{"} & set(map(str.strip, seen[:2]))):
         return read_json_array(lines, fields)
     if any("\0" in line for line in seen[:1]):
         raise InputError(

@@ -31,9 +31,10 @@ def to_format(given: str) -> str:
     return codes
 
 
-def is_digits(codes: str) -> bool:
-    """Whether such a time may come as a number."""
-    return _PROBE.strftime(codes).isdecimal()
+def digits_in(codes: str) -> int:
+    """How many such a time has, if it is all digits and so may come as a number. Otherwise 0."""
+    example = _PROBE.strftime(codes)
+    return len(example) if example.isdecimal() else 0
 
 
 def formatted_seconds(text: str, codes: str) -> float | None:

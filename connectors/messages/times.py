@@ -7,7 +7,7 @@ import msgpack
 
 from connectors.messages.dates import date_seconds, iso_seconds
 from connectors.messages.event import BadEvent, Event, Fields, TimeUnit
-from connectors.messages.time_format import formatted_seconds, is_digits
+from connectors.messages.time_format import digits_in, formatted_seconds
 from connectors.messages.values import NUMBER, quote, to_number
 from connectors.messages.zones import Unclear
 
@@ -46,9 +46,10 @@ def _read(value: object, fields: Fields) -> float | None:
     if isinstance(value, msgpack.Timestamp):
         return float(value.seconds + value.nanoseconds / 1e9)
     is_date = isinstance(value, str) and not NUMBER.fullmatch(value)
-    if (codes := fields.time_format) and (is_date or is_digits(codes)):
-        text = str(value)
-        return _by_format(text if is_date else text.removesuffix(".0"), codes)
+    if (codes := fields.time_format) and is_date:
+        return _by_format(str(value), codes)
+    if codes and (digits := digits_in(codes)):  # a number has lost its leading zero
+        return _by_format(str(value).removesuffix(".0").zfill(digits), codes)
     if is_date:
         return date_seconds(str(value), fields.date_order)
     if isinstance(value, str) and not fields.time_unit and _COMPACT.fullmatch(value):

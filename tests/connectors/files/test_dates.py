@@ -37,6 +37,12 @@ def test_dates_that_stay_in_doubt_name_the_option(read):
     assert read(content, vector="x", time_format="%d/%m/%Y")[0].ts == HOURS[0].timestamp()
 
 
+def test_an_empty_time_or_a_stray_word_may_come_first(read):
+    content = SAVE["csv"](["1/1/0001", "unknown", "01/02/2026", "13/02/2026"])
+    empty, word, first, _ = read(content, vector="x")
+    assert (empty.ts, word.cause, first.ts) == (None, "time", HOURS[0].timestamp())
+
+
 def test_a_date_that_contradicts_the_others_is_a_bad_row(read):
     content = SAVE["csv"](["01/02/2026", *["soon"] * 300, "13/02/2026", "02/14/2026"])
     first, bad, *_, last = read(content, vector="x")

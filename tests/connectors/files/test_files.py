@@ -195,6 +195,7 @@ def test_a_file_without_rows_gets_a_notice(read, caplog, content):
         (FILES["array"][:-1], {}, "f:1: the file ends before its JSON array does"),
         ('[\n{"id": 1},\n{"id" 2}]', {}, "f:3: broken JSON at '2}]'"),
         ("// items\n[\n]", {}, "f:1: broken JSON at '// items"),
+        ("```json\n{\n}\n```", {}, "f:1: broken JSON at '```json"),
         ("[" * 100_000, {}, "f:1: the JSON is nested too deeply"),
         (FILES["parquet"][:-9], {}, "f: unreadable Parquet"),
         (FILES["parquet"], {"pool": "shop"}, "f: no column 'shop' for --pool-field"),

@@ -27,6 +27,11 @@ from tests.connectors.reading import npy
 OPTIONS = [Fields(), Fields(vector=("x", "y"))]
 TABLES = {name: SAVED[name] for name in ("tabs", "thousands", "title", "unicode text")} | {
     "savetxt": "# id x y\n1.0e+00 2 3\n2 4 nan\n",
+    "backslashes": 'x,y,t\r\n1,2,"a \\"b\\",\r\n\\\\"\r\n3,4,c\\d\r\n',
+    "month first": "x,y,ts,id,pool\n1,2,1/2/26 9:30,1.2E+18,a\n3,4,2/14/26 9 PM EST,1.2E+18,b\n",
+    "page": '{"n": 2,\n "a": {"items": [\n{"x": 1, "y": 2},\n{"x": {"z": 3}, "y": 4}]}}',
+    "pages": '{"rows": {"a": {"x": 1, "y": 2}, "b": {"x": 3, "y": 4}}}\n' * 3,
+    "array of pages": '[{"items": [{"x": 1, "y": 2}]}, {"items": []}]',
     "totals": "id,x,y\na,1,2\nb,3,4\nTotal,4,6\n",
 }
 FRAMES = ("csv", "columns 0", "index 2", "split 0", "table 0")
@@ -48,7 +53,7 @@ BINARY = {
     "arrow": arrow({"vector": [[1.0]], "took": [timedelta(1)], "note": ["a"]}),
     "arrow stream": arrow(pa.Table.from_pandas(FRAME[1:]), pa.ipc.new_stream),
     "avro": avro({"vector": {"type": "array", "items": "float"}}, [{"vector": [1]}] * 2),
-    "excel": workbook(a=[["id", "vector"], [1, "[1]"]]),
+    "excel": workbook(a=[["id", "vector", "score"], [1, "[1]", "1.234,5"]]),
 }
 
 

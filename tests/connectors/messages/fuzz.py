@@ -7,7 +7,7 @@ from pathlib import Path
 
 from tests.connectors import campaign
 
-TARGETS = ["values", "keys", "schemas"]
+TARGETS = ["values", "keys", "schemas", "times"]
 
 
 def fuzz(target, seconds, corpus):
@@ -20,6 +20,7 @@ def fuzz(target, seconds, corpus):
         from tests.connectors.registry.decoding import message, reader
     from tests.connectors.forms import FORMS
     from tests.connectors.fuzzing import check
+    from tests.connectors.messages.test_times import SPELLINGS
     from tests.connectors.registry.samples import WRITERS
     from tests.connectors.servers import StandInRegistry
 
@@ -33,6 +34,9 @@ def fuzz(target, seconds, corpus):
         Fields("_id", ("facts.a",), time_unit="date", key_type="uuid"),
         Fields("sku", time="day", time_unit="spreadsheet", dimension=2),
     ]
+    if target == "times":
+        options[1:] = [Fields(time_format="%d/%m/%Y %H:%M %Z"), Fields(time_format="%Y%m%d")]
+        options.append(Fields(date_order="mdy"))
     decoders = [Decoder(fields) for fields in options]
 
     def one(raw):
@@ -40,6 +44,8 @@ def fuzz(target, seconds, corpus):
         decoder, key, value = decoders[first % 4], b'{"id": "1"}', rest
         if target == "keys":
             key, value = rest, None
+        elif target == "times":
+            value = json.dumps({"vector": [1], "ts": rest.decode(errors="replace")}).encode()
         elif target == "schemas":
             decoder.schemas, value = schemas, written[first // 4 % 3][:5] + rest
         try:
@@ -59,6 +65,7 @@ def fuzz(target, seconds, corpus):
     seeds = {
         "values": [nested, *(value.replace(b"0.0,", b"") for _, value in messages if value)],
         "keys": [nested, b"Struct{user=1,id=2}", *(key for key, _ in messages if key)],
+        "times": [time.encode() for time in (*SPELLINGS, "20/04/2026 18:30 EDT", "20260420")],
         "schemas": [raw[5:] for raw in written],
     }
     for at, seed in enumerate(set(seeds[target])):

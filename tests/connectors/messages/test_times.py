@@ -131,6 +131,10 @@ def test_a_format_settles_a_time_also_after_produce(given, time):
     assert event.ts == worker.decode(encode(event, dated=True)).ts == MOMENT
 
 
+def test_a_number_gets_back_its_leading_zero():
+    assert decode(1022026, time_format="%d%m%Y").ts == decode("2026-02-01").ts
+
+
 def test_a_time_that_does_not_fit_the_format_is_refused():
     with pytest.raises(BadEvent, match="does not fit --time-format '%d/%m/%Y'"):
         decode("04/20/2026", time_format="%d/%m/%Y")
