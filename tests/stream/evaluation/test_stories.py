@@ -170,6 +170,6 @@ def test_the_report_plots_the_labels_and_fits_a_phone(tmp_path):
         assert [text.split()[0] for text in captions[::2]] == [
             "Coverage",
             "Agreement",
-            "Diversity.",
+            "Diversity",
         ]
         assert ended.stdout.splitlines()[-1] in browser.find_element("tag name", "body").text
