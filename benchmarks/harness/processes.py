@@ -100,12 +100,12 @@ class Probed:
 
 
 class Worker(Probed, Process):
-    """`ict worker`, with its log in a file and its HTTP port open."""
+    """`ict worker` or `ict notify`, with its log in a file and its HTTP port open."""
 
-    def __init__(self, log, *arguments, program=ICT, **variables):
+    def __init__(self, log, *arguments, program=ICT, command="worker", **variables):
         super().__init__(free_port())
         self._log = Path(log)
-        arguments = list(map(str, ["worker", "--http-port", self.port, *arguments]))
+        arguments = list(map(str, [command, "--http-port", self.port, *arguments]))
         env = environment(**variables)
         with self._log.open("w") as file:
             if FORK and program is ICT:

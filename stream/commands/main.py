@@ -9,6 +9,7 @@ import click
 from connectors.messages.event import InputError
 from stream.commands.demo import demo
 from stream.commands.evaluate import evaluate
+from stream.commands.notify import notify
 from stream.commands.produce import produce
 from stream.commands.replay import replay
 from stream.commands.select import select
@@ -31,7 +32,7 @@ def ict() -> None:
     """
 
 
-for command in (demo, worker, produce, watch, serve, replay, evaluate, select):
+for command in (demo, worker, notify, produce, watch, serve, replay, evaluate, select):
     ict.add_command(command)
 
 

@@ -13,13 +13,16 @@ from stream.worker import metrics
 from stream.worker.context import Context
 from stream.worker.group_view import Offsets
 from stream.worker.role import Output
+from stream.worker.settings import GroupSettings
 
 _TELL = 0.4  # seconds between two tellings
 _TELL_IDLE = 3600.0  # the same without input, so that the broker does not expire the offsets
 
 
 class Commits:
-    def __init__(self, context: Context, name: str, writer: Writer, committed: Offsets) -> None:
+    def __init__(
+        self, context: Context[GroupSettings], name: str, writer: Writer, committed: Offsets
+    ) -> None:
         """Keeps `committed` up to date."""
         self._context = context
         self._seconds = metrics.COMMIT_SECONDS.labels(name)

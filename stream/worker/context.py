@@ -3,15 +3,18 @@
 import asyncio
 from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import dataclass, field
+from typing import Generic, TypeVar
 
 from stream.worker.group_view import GroupView
-from stream.worker.settings import Settings
+from stream.worker.settings import GroupSettings
 from stream.worker.topics import Layout
+
+S = TypeVar("S", bound=GroupSettings, covariant=True)
 
 
 @dataclass(frozen=True, slots=True)
-class Context:
-    settings: Settings
+class Context(Generic[S]):
+    settings: S
     layout: Layout
     view: GroupView
     client_id: str

@@ -2,11 +2,33 @@
 
 from collections.abc import Iterator
 
-from connectors.kafka import Incoming, Outgoing
+import structlog
+
+from connectors.kafka import Incoming, Outgoing, Partition
 from connectors.messages.event import MAX_MESSAGE_BYTES, BadEvent
+from stream.worker import metrics
+from stream.worker.role import Output
+
+MAX_KEY_BYTES = 16_384
+
+log = structlog.get_logger()
 
 
-def dead_letters(message: Incoming, error: BadEvent) -> Iterator[Outgoing]:
+def check_key(key: bytes | None) -> None:
+    if key and len(key) > MAX_KEY_BYTES:
+        raise BadEvent("limit", f"key has {len(key)} bytes; the limit is {MAX_KEY_BYTES}")
+
+
+def refuse(refused: list[tuple[Incoming, BadEvent]], partition: Partition, output: Output) -> None:
+    for message, error in refused:
+        output[partition] += _dead_letters(message, error)
+        metrics.DEAD_LETTERS.labels(error.cause).inc()
+    if refused:
+        message, error = refused[0]
+        log.warning("dead letters", count=len(refused), first=message.place, error=str(error))
+
+
+def _dead_letters(message: Incoming, error: BadEvent) -> Iterator[Outgoing]:
     """Key and value as they came. If they are too large for one record, their bytes in parts."""
     facts = {
         "ict-v": 1,

@@ -10,7 +10,8 @@ from typing import NamedTuple
 import structlog
 
 from connectors.kafka import Cluster, Partition, Reader, Topic, Unsupported, partitions_in
-from stream.worker.settings import Settings
+from stream.worker.plans import Plan
+from stream.worker.settings import GroupSettings
 from stream.worker.topics import Layout, check_policy, check_same, ensure_outputs
 
 _PERIOD = 1.0
@@ -48,16 +49,15 @@ class Published(NamedTuple):
 class GroupView:
     published: Published
     dead_letters: Topic
-    stories: Topic | None = None
+    outputs: dict[str, Topic]
 
-    def __init__(self, settings: Settings, layout: Layout, client_id: str) -> None:
+    def __init__(self, settings: GroupSettings, plan: Plan, layout: Layout, client_id: str) -> None:
         self._settings = settings
+        self._plan = plan
         self._layout = layout
         self._client_id = client_id
         self._queues = [
-            Partition(settings.own(name), number)
-            for name in ("forward", "summary")
-            for number in range(layout.shards)
+            Partition(topic, number) for topic in plan.queues for number in range(layout.shards)
         ]
         self._purges = True  # until the cluster turns out not to
         self.first = asyncio.Event()
@@ -103,11 +103,11 @@ class GroupView:
         layout = self._layout
         sets = settings.notifications
         letters = settings.own("dead-letter")
-        written = [sets, letters, *filter(None, [settings.stories])]
+        written = list(self._plan.outputs)
         topics = await cluster.topics([*layout.ids, *written], expected=True)
         check_same(settings, layout.ids, topics)
         if not topics.keys() >= set(written):
-            await ensure_outputs(settings, cluster, layout.shards, layout.replicas)
+            await ensure_outputs(self._plan, cluster, layout.shards, layout.replicas)
             topics |= await cluster.require(written)
         owned = await cluster.assigned(settings.group, self._client_id)
         committed = await cluster.committed(settings.group)
@@ -120,7 +120,7 @@ class GroupView:
         self.inputs = inputs
         self.ends = ends
         self.dead_letters = topics[letters]
-        self.stories = topics[settings.stories] if settings.stories else None
+        self.outputs = {name: topics[name] for name in written}
         self.answered = time.monotonic()
         if owned is not None:
             self.listed = self.answered

@@ -7,11 +7,11 @@ import structlog
 
 from connectors.kafka import Partition, Reader, Writer
 from connectors.messages.event import InputError
-from ict.engine import METRICS
 from stream.state import codec
 from stream.state.worker import MANIFEST, MODEL, TOPICS, Manifest, ModelRecord, TopicsRecord
 from stream.worker import model_identity
-from stream.worker.settings import Settings
+from stream.worker.plans import Plan
+from stream.worker.settings import GroupSettings
 
 log = structlog.get_logger()
 
@@ -19,8 +19,9 @@ log = structlog.get_logger()
 class GroupManifest:
     """Workers that start together may all write. Each then reads the same records in order."""
 
-    def __init__(self, settings: Settings, reader: Reader) -> None:
+    def __init__(self, settings: GroupSettings, plan: Plan, reader: Reader) -> None:
         self._settings = settings
+        self._plan = plan
         self._reader = reader
         self._partition = Partition(settings.own("manifest"), 0)
         self._ours = TopicsRecord(tuple(sorted(settings.topics)), settings.notifications, {})
@@ -30,8 +31,7 @@ class GroupManifest:
 
     async def open(self, shards: int) -> int:
         """Refuses a group that the settings do not fit. Returns its number of shards."""
-        options = self._settings.options
-        metric = next(name for name, metric in METRICS.items() if metric is options.metric)
+        metric = self._plan.metric
         await self._read()
         if not self._fixed:
             await self._write(MANIFEST, Manifest(metric, shards))
@@ -63,14 +63,14 @@ class GroupManifest:
     async def _check_model(self) -> None:
         """The first worker that embeds gives the group its model."""
         group = self._settings.group
-        if not self._settings.text_model:
+        if not self._plan.model:
             if self._model:
                 raise InputError(
                     f"group {group!r} embeds its texts; pass --text-field and --model "
                     f"{self._model.name}, or start a new --group for vectors"
                 )
             return
-        embedder = self._settings.text_model.embedder
+        embedder = self._plan.model.embedder
         ours = await asyncio.to_thread(model_identity.record_of, embedder)
         if not self._model:
             await self._write(MODEL, ours)

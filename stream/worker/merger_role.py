@@ -19,6 +19,7 @@ from stream.worker import metrics
 from stream.worker.context import Context
 from stream.worker.old_news import OldNews
 from stream.worker.role import Batches, Lag, Output, Pace, Role, Saved, Status, read_own
+from stream.worker.settings import Settings
 
 _BACKLOG = 50  # offsets, each of many summaries
 _SHARE = 0.04  # of the time, which a merger spends on selections under a backlog
@@ -32,7 +33,7 @@ log = structlog.get_logger()
 class MergerRole(Role):
     name = "merger"
 
-    def __init__(self, context: Context, number: int) -> None:
+    def __init__(self, context: Context[Settings], number: int) -> None:
         self._context = context
         self._settings = settings = context.settings
         self._number = number
@@ -92,7 +93,10 @@ class MergerRole(Role):
         self._core.close()
 
     def _add_stories(self, output: Output, headers: list[tuple[str, bytes]]) -> None:
-        name, topic = self._settings.stories, self._context.view.stories
+        name, topic = (
+            self._settings.stories,
+            self._context.view.outputs.get(self._settings.stories or ""),
+        )
         if not name or not topic:
             return
         records = self._core.story_records()
@@ -127,7 +131,7 @@ class MergerRole(Role):
         """
         topic, starts, ends = self._context.view.published
         name = topic.id or self._settings.notifications
-        if stories := self._context.view.stories:
+        if stories := self._context.view.outputs.get(self._settings.stories or ""):
             name += f" {stories.id or self._settings.stories}"
         now = time.time()
         if not self._repeated:  # as in format version 1, when nothing was repeated

@@ -1,10 +1,11 @@
 """What a task runs. A *role* turns records into records, and the task does all that Kafka needs.
 
-The task makes a role, calls `load` with its stored state, and then `resume`. For each batch it
-calls `prepare`, `step` and `save`, and commits what the last two return in one transaction. After
-any failure it calls `close` and makes a new role, so a role never has to undo anything.
+The task makes a role, calls `load` with its stored state, then `resume`, and then `load_table`. For
+each batch it calls `prepare`, `step` and `save`, and commits what the last two return in one
+transaction. After any failure it calls `close` and makes a new role, so a role never has to undo
+anything.
 
-`load`, `resume` and `step` run on other threads than the event loop, one call at a time.
+`load`, `resume`, `load_table` and `step` run off the event loop, one call at a time.
 """
 
 import time
@@ -67,6 +68,13 @@ class Role(Protocol):
 
     def resume(self, core: Values, own: Values | None) -> None:
         """Ends loading, with the rest of the last save. A role that never saved gets no call."""
+
+    def tables(self) -> list[Partition]:
+        """Those of its inputs that are compacted, and of which it saves nothing."""
+        return []
+
+    def load_table(self, records: list[Incoming]) -> None:
+        """Takes the next stretch of what its tables hold at its start. `step` gets the rest."""
 
     async def prepare(self, batches: Batches) -> None:
         """Does the slow work for the next step, which gets exactly these batches.

@@ -1,4 +1,4 @@
-"""A worker: joins the group, runs a shard and a merger for each partition that it is given."""
+"""A worker: joins the group, and runs its stage's roles for each partition that it is given."""
 
 import asyncio
 import math
@@ -7,22 +7,19 @@ import time
 import uuid
 from collections import Counter
 from collections.abc import Coroutine
+from typing import Generic
 
 import structlog
 
 from connectors.kafka import Membership, Outage
-from ict import engine
 from stream.worker import metrics
-from stream.worker.context import Context
+from stream.worker.context import Context, S
 from stream.worker.group_view import GroupView, Offsets
-from stream.worker.merger_role import MergerRole
 from stream.worker.retry import retrying
-from stream.worker.settings import Settings
-from stream.worker.shard_role import ShardRole
+from stream.worker.stages import Stage
 from stream.worker.task import Task
 from stream.worker.topics import prepare
 
-_ROLES = ShardRole, MergerRole
 _GRACE = 6.0  # seconds for the last commits, like those below
 _UNREACHABLE = 15.0
 _STALL = 60.0
@@ -30,11 +27,11 @@ _STALL = 60.0
 log = structlog.get_logger()
 
 
-class Worker:
-    def __init__(self, settings: Settings) -> None:
-        self._settings = settings
-        self._context: Context | None = None
-        self._tasks: dict[int, list[Task]] = {}
+class Worker(Generic[S]):
+    def __init__(self, stage: Stage[S]) -> None:
+        self._stage = stage
+        self._context: Context[S] | None = None
+        self._tasks: dict[int, list[Task[S]]] = {}
         self._joined = False
         self._pulse = time.monotonic()  # when the event loop last ran
         self._cut_off = -math.inf  # when the broker was last out of reach
@@ -90,22 +87,19 @@ class Worker:
             await asyncio.sleep(1)
 
     async def _start(self) -> None:
-        settings = self._settings
-        layout = await retrying(lambda: prepare(settings))
+        settings = self._stage.settings
+        layout = await retrying(lambda: prepare(settings, self._stage.plan))
         log.info("started", group=settings.group, topics=settings.topics, shards=layout.shards)
-        if settings.options.newest and layout.shards > 1:
-            log.warning("the window is not exact: each shard keeps its share of the newest items")
         client_id = f"ict-{uuid.uuid4().hex}"
-        view = GroupView(settings, layout, client_id)
+        view = GroupView(settings, self._stage.plan, layout, client_id)
         self._context = context = Context(settings, layout, view, client_id)
         self._spawn(retrying(lambda: view.run(self._checkpoints)))
-        # Before joining: in the group, a wait for the compiler would hold up partitions.
-        await asyncio.to_thread(engine.prepare, lambda: log.info("compiling the engine"))
+        await asyncio.to_thread(self._stage.warm_up, context)
         self._spawn(retrying(lambda: self._stay_in_group(context)))
 
-    async def _stay_in_group(self, context: Context) -> None:
-        settings = self._settings
-        topic = settings.own("summary")
+    async def _stay_in_group(self, context: Context[S]) -> None:
+        settings = self._stage.settings
+        *_, topic = self._stage.plan.queues
         session = settings.session_timeout
         try:
             async with Membership.open(
@@ -128,7 +122,7 @@ class Worker:
             for task in self._tasks.pop(number):
                 task.stop()
         for number in numbers - self._tasks.keys():
-            self._tasks[number] = [Task(self._context, role, number) for role in _ROLES]
+            self._tasks[number] = [Task(self._context, role, number) for role in self._stage.roles]
             for task in self._tasks[number]:
                 self._watch(task.job)
         self._joined = True
@@ -153,11 +147,11 @@ class Worker:
     def _checkpoints(self) -> Offsets:
         return {at: offset for task in self._all_tasks() for at, offset in task.committed.items()}
 
-    def _all_tasks(self) -> list[Task]:
+    def _all_tasks(self) -> list[Task[S]]:
         return [task for tasks in list(self._tasks.values()) for task in tasks]
 
     def _registry_waits(self) -> int:
-        registry = self._settings.registry
+        registry = self._stage.settings.registry
         return registry.waiting if registry else 0
 
     def _answered(self) -> float:

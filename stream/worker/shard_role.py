@@ -25,14 +25,14 @@ from stream.state import codec
 from stream.state.worker import MessageRecord
 from stream.worker import metrics
 from stream.worker.context import Context
-from stream.worker.dead_letters import dead_letters
+from stream.worker.dead_letters import check_key, refuse
 from stream.worker.erasure import Erasure
 from stream.worker.old_news import OldNews
 from stream.worker.role import Batches, Lag, Output, Pace, Role, Saved, Status, read_own
 from stream.worker.schemas import fetch_schemas
+from stream.worker.settings import Settings
 from stream.worker.texts import BATCH, ShardTexts
 
-MAX_KEY_BYTES = 16_384
 _BACKLOG = 2000  # offsets, from which on selections give way to reading
 # In a checkpoint. A tombstone comes right after its delete, so more wait only if none ever comes.
 _DELETES = 100
@@ -44,7 +44,7 @@ log = structlog.get_logger()
 class ShardRole(Role):
     name = "shard"
 
-    def __init__(self, context: Context, number: int) -> None:
+    def __init__(self, context: Context[Settings], number: int) -> None:
         self._settings = settings = context.settings
         self._view = context.view
         self._shards = context.layout.shards
@@ -201,9 +201,7 @@ class ShardRole(Role):
         for message in messages:
             try:
                 topic, _, _, stamp, key, value, headers = message
-                if key and len(key) > MAX_KEY_BYTES:
-                    text = f"key has {len(key)} bytes; the limit is {MAX_KEY_BYTES}"
-                    raise BadEvent("limit", text)
+                check_key(key)
                 ts = stamp / 1000 if stamp >= 0 else time.time()
                 events.append(decode(value, key, ts, headers, topic))
                 good.append(message)
@@ -224,14 +222,9 @@ class ShardRole(Role):
 
     def _refuse(self, refused: list[tuple[Incoming, BadEvent]], output: Output) -> None:
         number = self._number % self._view.dead_letters.size
-        partition = Partition(self._settings.own("dead-letter"), number)
-        for message, error in refused:
-            output[partition] += dead_letters(message, error)
-            metrics.DEAD_LETTERS.labels(error.cause).inc()
+        refuse(refused, Partition(self._settings.own("dead-letter"), number), output)
         if refused:
             self._core.outcomes["refused"] += len(refused)
-            message, error = refused[0]
-            log.warning("dead letters", count=len(refused), first=message.place, error=str(error))
 
     def _release_removes(self) -> None:
         """After three rounds: for late producers, for reading them, and for what is forwarded."""

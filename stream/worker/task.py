@@ -9,7 +9,7 @@ import math
 import time
 from collections.abc import Callable
 from concurrent.futures import Executor
-from typing import TypeVar
+from typing import Generic, TypeVar
 
 import structlog
 
@@ -19,7 +19,7 @@ from stream.state import codec
 from stream.state.worker import CHECKPOINT, Checkpoint
 from stream.worker import metrics
 from stream.worker.commits import Commits
-from stream.worker.context import Context
+from stream.worker.context import Context, S
 from stream.worker.group_view import Offsets
 from stream.worker.heap import give_back_memory
 from stream.worker.resume import resume_at
@@ -37,8 +37,10 @@ T = TypeVar("T")
 log = structlog.get_logger()
 
 
-class Task:
-    def __init__(self, context: Context, make: Callable[[Context, int], Role], number: int) -> None:
+class Task(Generic[S]):
+    def __init__(
+        self, context: Context[S], make: Callable[[Context[S], int], Role], number: int
+    ) -> None:
         self._context = context
         self._settings = context.settings
         self._number = number
@@ -62,7 +64,7 @@ class Task:
         if not self.running:
             self.job.cancel()
 
-    async def _attempt(self, make: Callable[[Context, int], Role]) -> None:
+    async def _attempt(self, make: Callable[[Context[S], int], Role]) -> None:
         if self._stopping:
             return
         self.deadline = time.monotonic() + _STALL  # a task that tries again is not stuck
@@ -120,8 +122,19 @@ class Task:
         if saved:
             await self._compute(None, role.resume, saved.core, saved.own)
             await self._compute(None, give_back_memory)
+        await self._read_tables(role, reader)
         self.status = role.status()
         log.info("restored", seconds=round(time.monotonic() - began, 3), **self.status.sizes)
+
+    async def _read_tables(self, role: Role, reader: Reader) -> None:
+        """From their start, whatever the checkpoint says. Steps go on from where this ends."""
+        if tables := role.tables():
+            starts = await reader.starts(tables)
+            ends = await reader.ends(tables)
+            async for records in reader.read(starts, ends):
+                await self._compute(None, role.load_table, records)
+            self.committed |= ends
+            self._ids |= {at.topic: self._context.layout.ids[at.topic] for at in tables}
 
     async def _follow(self, role: Role, reader: Reader, writer: Writer) -> None:
         """Points the reader at the role's inputs, where the last commit left them."""
@@ -142,7 +155,8 @@ class Task:
                     raise InputError(f"{loss}; pass --skip-lost-input to go on without them")
                 log.error("input lost", error=loss)
             away = time.time() - (self._read_all or math.inf)
-            if offsets[at] < ends[at] and away > layout.tombstones.get(at.topic, math.inf):
+            unread = offsets[at] < ends[at] and at not in role.tables()
+            if unread and away > layout.tombstones.get(at.topic, math.inf):
                 text = f"{at} was last read to its end {away:.0f} s ago, and compaction may have "
                 text += "dropped tombstones since; a new --group would read it whole"
                 log.error("removes may be lost", error=text)

@@ -9,28 +9,8 @@ import structlog
 from connectors.kafka import Cluster, Partition, Reader, Topic
 from connectors.messages.event import InputError
 from stream.worker.manifest import GroupManifest
-from stream.worker.settings import Settings
-
-# All but the cleanup policy is tuning, which a managed cluster may refuse.
-_KEPT = [{"retention.ms": "-1"}, {"retention.bytes": "-1"}]
-# Small segments, since the open one is neither compacted nor deleted. See also `_erasure_delays`.
-_SMALL = [{"segment.bytes": str(16 * 2**20)}]
-_COMPACTED = [
-    {"min.cleanable.dirty.ratio": "0.3"},
-    {"delete.retention.ms": "3600000"},  # a restore must not take longer, or it could miss a remove
-    *_SMALL,
-]
-_SHARDED = {
-    "shard-state": ("compact", _COMPACTED),
-    "merger-state": ("compact", _COMPACTED),
-    "summary": ("delete", _KEPT + _SMALL),
-    "forward": ("delete", _KEPT + _SMALL),
-}
-_NOTIFICATIONS = [
-    {"max.message.bytes": str(8 * 2**20)},  # for k very long ids
-    # A week of history, and each pool's last for good.
-    {"cleanup.policy": "compact", "min.compaction.lag.ms": str(7 * 86_400_000)},
-]
+from stream.worker.plans import KEPT, Plan, Wanted
+from stream.worker.settings import GroupSettings
 
 log = structlog.get_logger()
 
@@ -46,34 +26,33 @@ class Layout:
     retention: float  # of notifications
 
 
-async def prepare(settings: Settings) -> Layout:
-    connection, names = settings.connection, [settings.own(name) for name in _SHARDED]
+async def prepare(settings: GroupSettings, plan: Plan) -> Layout:
+    connection = settings.connection
+    sharded = {**plan.states, **plan.queues}
+    names = list(sharded)
     async with Cluster.open(connection) as cluster, Reader.open(connection) as reader:
         inputs = await cluster.require(settings.topics)
         replicas = max(topic.replicas for topic in inputs.values())
         own = await cluster.topics(names)
-        await cluster.ensure(settings.own("manifest"), 1, {}, _KEPT, replicas)
-        manifest = GroupManifest(settings, reader)
-        shards = await manifest.open(max(topic.size for topic in (own or inputs).values()))
+        await cluster.ensure(settings.own("manifest"), 1, {}, KEPT, replicas)
+        manifest = GroupManifest(settings, plan, reader)
+        sized_by = own.values() or [inputs[name] for name in plan.sized_by]
+        shards = await manifest.open(max(topic.size for topic in sized_by))
         if manifest.topics:
             check_same(settings, manifest.topics.ids, await cluster.topics(names, expected=True))
         elif own and any((await reader.ends([Partition(name, 0) for name in own])).values()):
             await _check_unrecorded(settings, cluster, manifest, names)
         ids = {}
-        for topic, (policy, tuning) in zip(names, _SHARDED.values(), strict=True):
-            delays = _erasure_delays(settings, policy)
-            wishes = [*tuning, *({name: str(most)} for name, most in delays.items())]
-            made = await cluster.ensure(topic, shards, {"cleanup.policy": policy}, wishes, replicas)
+        for topic, wanted in sharded.items():
+            made = await _create(cluster, topic, wanted, shards, replicas)
             if made.size != shards:
                 raise InputError(
                     f"topic {topic!r} has {made.size} partitions; it must have {shards}"
                 )
-            await check_policy(cluster, topic, policy)
-            await _check_delays(cluster, topic, delays)
+            await _check(cluster, topic, wanted)
             ids[topic] = made.id
         await manifest.record(ids)
-        await ensure_outputs(settings, cluster, shards, replicas)
-        await check_policy(cluster, settings.own("dead-letter"), "delete")
+        await ensure_outputs(plan, cluster, shards, replicas)
         return Layout(
             shards,
             replicas,
@@ -83,37 +62,38 @@ async def prepare(settings: Settings) -> Layout:
         )
 
 
-def _erasure_delays(settings: Settings, policy: str) -> dict[str, int]:
-    """The longest that Kafka may wait before it drops an old record, in milliseconds."""
-    delays = {"segment.ms": settings.roll_every}
-    if policy == "compact":
-        delays["max.compaction.lag.ms"] = settings.erasure_step
-    return {name: round(1000 * seconds) for name, seconds in delays.items()}
+async def ensure_outputs(plan: Plan, cluster: Cluster, shards: int, replicas: int) -> None:
+    for topic, wanted in plan.outputs.items():
+        await _create(cluster, topic, wanted, shards, replicas)
+        await _check(cluster, topic, wanted)
 
 
-async def _check_delays(cluster: Cluster, topic: str, delays: Mapping[str, int]) -> None:
+async def _create(cluster: Cluster, name: str, wanted: Wanted, shards: int, replicas: int) -> Topic:
     """A topic that exists keeps its settings, since they may be an operator's."""
-    config = await cluster.config(topic)
+    needs = {"cleanup.policy": wanted.policy} if wanted.policy else {}
+    wishes = [*wanted.tuning, *({name: str(most)} for name, most in _delays(wanted).items())]
+    return await cluster.ensure(name, wanted.size or shards, needs, wishes, replicas)
+
+
+async def _check(cluster: Cluster, topic: str, wanted: Wanted) -> None:
+    if wanted.policy:
+        await check_policy(cluster, topic, wanted.policy)
+    config = await cluster.config(topic) if wanted.delays else {}
     lacking = [
-        f"{name}={most}" for name, most in delays.items() if float(config.get(name, "inf")) > most
+        f"{name}={most}"
+        for name, most in _delays(wanted).items()
+        if not 0 <= float(config.get(name, "inf")) <= most  # -1 is for ever
     ]
     if lacking:
         text = f"for --erase-within to hold, set {','.join(lacking)} on topic {topic!r}"
         log.warning("erasure is not bounded", error=text)
 
 
-async def ensure_outputs(settings: Settings, cluster: Cluster, shards: int, replicas: int) -> None:
-    await cluster.ensure(settings.notifications, shards, {}, _NOTIFICATIONS, replicas)
-    await cluster.ensure(settings.own("dead-letter"), 1, {"cleanup.policy": "delete"}, [], replicas)
-    if topic := settings.stories:
-        delays = _erasure_delays(settings, "compact")
-        wishes = [*_COMPACTED, *({name: str(most)} for name, most in delays.items())]
-        await cluster.ensure(topic, shards, {"cleanup.policy": "compact"}, wishes, replicas)
-        await check_policy(cluster, topic, "compact")
-        await _check_delays(cluster, topic, delays)
+def _delays(wanted: Wanted) -> dict[str, int]:
+    return {name: round(1000 * seconds) for name, seconds in wanted.delays.items()}
 
 
-def check_same(settings: Settings, ids: Mapping[str, str], found: Mapping[str, Topic]) -> None:
+def check_same(settings: GroupSettings, ids: Mapping[str, str], found: Mapping[str, Topic]) -> None:
     """Refuses topics that have been deleted since they had these ids."""
     for name, id in ids.items():
         if name in found and not remade(id, found[name].id):
@@ -135,7 +115,7 @@ def remade(id: str | None, now: str) -> bool:
 
 
 async def _check_unrecorded(
-    settings: Settings, cluster: Cluster, manifest: GroupManifest, names: list[str]
+    settings: GroupSettings, cluster: Cluster, manifest: GroupManifest, names: list[str]
 ) -> None:
     """For a group that has state but no record of its topics, as in format version 1."""
     check_same(settings, dict.fromkeys(names, ""), await cluster.topics(names, expected=True))

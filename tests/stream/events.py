@@ -24,7 +24,17 @@ def options(k=3, metric="euclidean", **others):
 
 def worker_settings(options, connection=None, topic="in", sets="out", group="g"):
     return Settings(
-        connection, (topic,), sets, group, options, Fields(), "json", False, 0, 9, False
+        connection=connection,
+        topics=(topic,),
+        notifications=sets,
+        group=group,
+        session_timeout=9,
+        skip_lost_input=False,
+        options=options,
+        fields=Fields(),
+        format="json",
+        only_changes=False,
+        refresh=0,
     )
 
 

@@ -5,13 +5,16 @@ import os
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import Future, wait
 from threading import Thread
+from typing import TypeVar
 
 import click
 
-from connectors.messages.event import BadEvent, Event, Placed
+from connectors.messages.event import BadEvent, Event
 from stream.commands.shared.fields import check_time_unit, field_options, text_options, to_fields
 from stream.commands.shared.options import Values, group, option
 from stream.commands.shared.output import print_error
+
+T = TypeVar("T")
 
 _PATIENCE = 0.5  # seconds
 
@@ -33,6 +36,12 @@ class _Notices(logging.Handler):
 
 
 _NOTICES = _Notices(logging.WARNING)
+
+
+def show_notices() -> None:
+    """Those of the readers."""
+    for package in ("connectors.files", "connectors.text"):
+        logging.getLogger(package).addHandler(_NOTICES)
 
 
 class Refusals:
@@ -57,8 +66,7 @@ def events_of(
 ) -> Iterator[tuple[str, Event]]:
     from connectors.files import read_events
 
-    for package in ("connectors.files", "connectors.text"):
-        logging.getLogger(package).addHandler(_NOTICES)
+    show_notices()
     options = {name: values[name] for name in ("model", "encoding", "sheet")}
     placed = read_events(paths, to_fields(values), progress=True, **options)
     rows = good_rows(check_time_unit(placed, values, notice), refuse)
@@ -90,7 +98,9 @@ class Pipe(Iterator[tuple[str, Event]]):
             coming.set_exception(error)
 
 
-def good_rows(rows: Iterable[Placed], refuse: Refusals) -> Iterator[tuple[str, Event]]:
+def good_rows(
+    rows: Iterable[tuple[str, T | BadEvent]], refuse: Refusals
+) -> Iterator[tuple[str, T]]:
     for place, row in rows:
         if isinstance(row, BadEvent):
             refuse(place, row)

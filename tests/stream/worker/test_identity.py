@@ -11,6 +11,7 @@ from benchmarks.harness.deployment import add
 from benchmarks.harness.processes import until
 from connectors.kafka import Connection, Partition
 from stream.worker import group_view
+from stream.worker.plans import worker_plan
 from stream.worker.topics import prepare
 from tests.stream.events import options, worker_settings
 
@@ -128,7 +129,8 @@ async def test_only_what_a_checkpoint_has_passed_is_purged(group, monkeypatch):
     settings = worker_settings(
         options(), Connection(group.address), group.topic, group.sets, group.group
     )
-    view = group_view.GroupView(settings, await prepare(settings), "nobody")
+    plan = worker_plan(settings)
+    view = group_view.GroupView(settings, plan, await prepare(settings, plan), "nobody")
     with pytest.raises(TimeoutError):
         await asyncio.wait_for(view.run(lambda: {forward: 1}), 3)
     assert [record.value() for record in group.records(forward.topic)] == [b"unread"]
