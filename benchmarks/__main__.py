@@ -15,7 +15,7 @@ SECTIONS = (
     *("machine", "windows", "optima", "relevance", "stories", "caps"),
     *("startup", "small_pools", "scale", "steps", "popular_cost", "gmm", "large_k", "stalls"),
     *("worker", "scale_out", "latency", "pools", "replay_pools", "gone_pools", "merger", "serve"),
-    "text",
+    *("text", "pushes", "people"),
 )
 PAGE = Path(__file__).parent.parent / "docs" / "performance.md"
 
