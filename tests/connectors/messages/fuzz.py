@@ -62,6 +62,8 @@ def fuzz(target, seconds, corpus):
     messages = [(d["key"].encode(), (d["payload"] or "").encode()) for d in dumps]
     messages += [message for form in FORMS.values() for message in form]
     nested = b'{"user":1,"a":{"b":"c","x":1,"y":[2]},"data":{"n":12345678901234567890.5,"m":NaN}}'
+    sparse = b'{"vector":"{1:0.5,2:1}/2"}', b'{"vector":{"dimensions":2,"vector":[[1,0.5]]}}'
+    messages += [(None, value) for value in (*sparse, b"\3\0" + bytes(16) + nested)]
     seeds = {
         "values": [nested, *(value.replace(b"0.0,", b"") for _, value in messages if value)],
         "keys": [nested, b"Struct{user=1,id=2}", *(key for key, _ in messages if key)],

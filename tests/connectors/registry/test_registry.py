@@ -160,6 +160,20 @@ def test_protobuf_is_compiled_from_its_text(serialized):
     assert data(event) == TEXT_DATA
 
 
+def test_protobuf_as_connects_converter_writes_it(server):
+    text = """syntax = "proto3";
+        import "confluent/meta.proto"; import "confluent/type/decimal.proto";
+        message Row {
+            int32 id = 1 [(confluent.field_meta) = {params: [{key: "type", value: "int16"}]}];
+            repeated float vector = 2;
+            confluent.type.Decimal score = 4;
+        }"""
+    id = server.register("row", {"schema": text, "schemaType": "PROTOBUF"})["id"]
+    rest = Item(vector=[1], score={"value": b"\x83", "scale": 2}).SerializeToString()
+    event = decode(server, frame(id, b"\0\x08\7" + rest))
+    assert (event.id, vector(event), event.score) == ("7", [1], -1.25)
+
+
 def test_protobuf_that_does_not_compile_is_refused_with_the_compilers_words(server, tmp_path):
     outside = tmp_path / "outside.proto"
     server.register("odd", {"schema": "message B {};", "schemaType": "PROTOBUF"})
