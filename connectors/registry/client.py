@@ -34,10 +34,6 @@ Named = dict[SchemaName, list[Message]]
 Tell = Callable[[Unavailable], object]  # hears of each try that the whole registry fails
 
 
-class _Unusable(Exception):
-    """The registry has given a schema by which nothing can be read."""
-
-
 class Registry:
     """It belongs to one event loop."""
 
@@ -137,25 +133,19 @@ def _keep(cache: dict[SchemaName, T], name: SchemaName, value: T) -> None:
 
 
 def _reader(server: Server, name: SchemaName) -> Read:
-    try:
-        return partial(_read, _compile(server, name), number_of(name.id))
-    except _Unusable as error:
-        return _refusal(name, error)
-
-
-def _compile(server: Server, name: SchemaName) -> Read:
     schema = server.schema(name, "")
     kind = schema.get("schemaType") or "AVRO"
     try:
         references = _references(server, name, schema, "")
         try:
-            return _FORMATS[kind](schema["schema"], references)
+            read = _FORMATS[kind](schema["schema"], references)
         except protobuf.NotCompiled as failure:
-            return _compiled_by(server, name, failure)
-    except (_Unusable, Miss, Unavailable, InputError):
+            read = _compiled_by(server, name, failure)
+    except (Miss, Unavailable, InputError):
         raise
     except Exception as error:  # the libraries' errors share no narrower class
-        raise _Unusable(f"cannot be used as {quote(kind)}: {_reason(error)}") from None
+        raise Miss(f"cannot be used as {quote(kind)}: {_reason(error)}") from None
+    return partial(_read, read, number_of(name.id))
 
 
 def _compiled_by(server: Server, name: SchemaName, failure: protobuf.NotCompiled) -> Read:
@@ -166,11 +156,9 @@ def _compiled_by(server: Server, name: SchemaName, failure: protobuf.NotCompiled
         return protobuf.from_descriptors(schema["schema"], _references(server, name, schema, query))
     except Unavailable:
         raise
-    except Exception as error:
+    except Exception:
         if isinstance(failure, protobuf.NoCompiler):
             raise InputError(f"cannot compile a Protobuf schema: {failure}") from None
-        if isinstance(error, Miss):
-            raise Miss(f"cannot be used as 'PROTOBUF': {_reason(failure)}") from None
         raise failure from None
 
 
@@ -184,7 +172,7 @@ def _references(server: Server, name: SchemaName, schema: Schema, query: str) ->
             if one["name"] not in seen:
                 seen.add(one["name"])
                 if len(seen) > MAX_REFERENCES:
-                    raise _Unusable(f"has more than {MAX_REFERENCES} references")
+                    raise Miss(f"has more than {MAX_REFERENCES} references")
                 found = server.reference(name, parent, one, query)
                 follow(found)
                 texts[one["name"]] = found["schema"]

@@ -23,7 +23,7 @@ _CONTEXT = re.compile(r":\.[^:]*:")  # starts the name of a subject that is in o
 
 
 class Miss(Exception):
-    """A server that works has not given a schema. It may in a moment."""
+    """A server that works has given no schema that can be used. It may in a moment."""
 
 
 def number_of(id: SchemaId) -> int | UUID:
@@ -44,7 +44,7 @@ class Server:
         self._endpoint = Endpoint("schema registry", tls)
         self._headers = dict(headers or {})
         self._tokens = tokens
-        self._last_found: str | None = None  # a path
+        self._last_found = "schemas/ids/1"  # until one is, the likeliest
         self._worked = False
 
     def schema(self, name: SchemaName, query: str) -> Schema:
@@ -93,7 +93,7 @@ class Server:
         name = escape(subject, safe="")
         paths = [f"subjects/{name}/versions", f"subjects?subjectPrefix={name}", self._last_found]
         statuses = []
-        for path in filter(None, paths):
+        for path in paths:
             answer = self._ask(path)
             if answer.is_failure:
                 raise self._failure(answer.status)
@@ -113,7 +113,7 @@ class Server:
                 f"the schema registry at {self._url} refuses access (status {denied[0]}); see "
                 "--registry-username and ICT_REGISTRY_PASSWORD, or --registry-oauth-url"
             )
-        text = f"{self._url}/subjects gives status {answer.status} and no subjects"
+        text = f"{self._url} gives status {answer.status}, and no subjects or schemas"
         raise InputError(f"{text}; see --schema-registry")
 
     def _failure(self, status: int) -> Unavailable:

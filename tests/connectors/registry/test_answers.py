@@ -61,10 +61,14 @@ def test_no_answer_about_one_schema_holds_up_the_others(server, answer):
         assert ids(registry, [garbage, server.good]) == [None, "a"]
 
 
-def test_a_user_who_may_not_list_subjects_is_known_by_a_schema_that_it_got(server):
-    server.quirk = lambda path, query: not path.endswith("ids/1") and (403, {})
+@pytest.mark.parametrize("status", [403, 404])
+def test_a_registry_that_lists_no_subjects_is_known_by_a_schema(server, status):
+    server.quirk = lambda path, query: not path.endswith("ids/1") and (status, {})
+    assert ids(reader(server.url), [message(GUID), server.good]) == [None, "a"]
+    second = message(framed(server, ITEM | {"name": "Second"}, BODY))
+    server.quirk = lambda path, query: not path.endswith("ids/2") and (403, {})
     registry = reader(server.url)
-    assert ids(registry, [server.good]) == ["a"]
+    assert ids(registry, [second]) == ["a"]
     assert "unknown or forbidden" in str(outcomes(registry, [message(frame(99))])[0])
 
 
@@ -96,7 +100,7 @@ def test_another_server_is_tried(server):
 @pytest.mark.parametrize("answer", [(404, "<html>"), (200, "<html>"), (302, {})])
 def test_a_server_that_is_no_registry_needs_a_person(server, answer):
     server.quirk = lambda path, query: answer
-    with pytest.raises(InputError, match=f"status {answer[0]} and no subjects"):
+    with pytest.raises(InputError, match=f"status {answer[0]}, and no subjects"):
         ids(reader(server.url), [server.good])
     assert "/elsewhere" not in server.requests
 
