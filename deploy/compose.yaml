@@ -48,6 +48,7 @@ services:
     deploy: {replicas: 2}
     restart: unless-stopped
     read_only: true
+    tmpfs: [/tmp]  # to compile a registry's Protobuf schemas
     stop_grace_period: 15s
     healthcheck: &ready
       test: [CMD, python, -c, "import urllib.request as u; u.urlopen('http://127.0.0.1:8080/readyz')"]
