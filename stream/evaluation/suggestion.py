@@ -16,7 +16,7 @@ from ict.engine import Ints, Metric, Vectors
 FEWEST = 100  # items
 MOST = 2000  # items; the work grows with their square
 _COARSE = 14  # distances that are tried over the whole range
-_FINE = 10  # and then between the neighbours of the best
+_FINE = 1.04 ** np.arange(-5, 6)  # and then these multiples of the best
 _CLOSEST = 0.1  # the range starts at this quantile of the distances to a nearest neighbour
 _DIGITS = 3
 
@@ -41,19 +41,20 @@ def suggest(metric: Metric, points: Vectors) -> Suggestion | None:
     coarse = np.geomspace(low, np.median(apart[apart > 0]), _COARSE)
     vectors = np.array([metric.vector(point) for point in points])
 
-    def trial(reach: float) -> Suggestion:
-        distance = float(f"{metric.to_user(reach):.{_DIGITS}g}")
+    def trial(distance: float) -> Suggestion:
+        distance = float(f"{distance:.{_DIGITS}g}")
         stories = _stories(metric, vectors, distance)
         sizes = np.bincount(stories)
         # A few outliers beside one story of nearly everything have a fine silhouette too.
         worth = silhouette(apart, stories) if 2 * sizes.max() <= len(stories) else 0.0
         return Suggestion(distance, worth, len(stories), len(sizes))
 
-    trials = [trial(reach) for reach in coarse.tolist()]
-    at = trials.index(_best(trials))
-    fine = np.geomspace(coarse[max(at - 1, 0)], coarse[min(at + 1, _COARSE - 1)], _FINE + 2)
-    trials += [trial(reach) for reach in fine[1:-1].tolist()]
-    best = _best(trials)
+    trials = [trial(metric.to_user(reach)) for reach in coarse.tolist()]
+    rough = trials[_peak([one.silhouette for one in trials])]
+    trials = [trial(rough.story_distance * factor) for factor in _FINE.tolist()]
+    # With its two neighbours, since just past the peak all may collapse into one story.
+    worths = [one.silhouette for one in trials]
+    best = trials[1 + _peak([sum(worths[at : at + 3]) for at in range(len(worths) - 2)])]
     return best if best.silhouette > 0 else None
 
 
@@ -72,11 +73,10 @@ def silhouette(apart: Vectors, stories: Ints) -> float:
     return float(((between - within)[counted] / larger[counted]).sum() / len(stories))
 
 
-def _best(trials: list[Suggestion]) -> Suggestion:
+def _peak(worths: list[float]) -> int:
     """Where a range of distances gives the same stories, its middle is the safest."""
-    top = max(one.silhouette for one in trials)
-    equals = sorted(one for one in trials if np.isclose(one.silhouette, top))
-    return equals[len(equals) // 2]
+    equals = np.flatnonzero(np.isclose(worths, max(worths)))
+    return int(equals[len(equals) // 2])
 
 
 def _distances(metric: Metric, points: Vectors) -> Vectors:
