@@ -52,8 +52,8 @@ def advice(evaluation: dict[str, Any]) -> list[str]:
         return list(evaluation["verdicts"])
     sentence = (
         f"Judged by the vectors alone, {flag('story_distance', found['story_distance'])} suits "
-        f"best: it sorts {found['items']:,} distinct items into {found['stories']:,} stories, "
-        f"with a silhouette of {found['silhouette']:.2f} (0 is no structure, and 1 is perfect)."
+        f"best. On {found['items']:,} items, its stories have a silhouette of "
+        f"{found['silhouette']:.2f}, where 0 is no structure and 1 is perfect."
     )
     return [*evaluation["verdicts"], sentence]
 

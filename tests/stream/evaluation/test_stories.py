@@ -7,14 +7,14 @@ from statistics import fmean, median
 
 import numpy as np
 import pytest
-from sklearn.metrics import pairwise_distances, silhouette_score
+from sklearn.metrics import pairwise_distances, silhouette_samples
 
 import ict as library
 from benchmarks.harness.processes import ict
 from connectors.messages.times import to_seconds
 from ict.engine import METRICS
 from stream.evaluation.agreement import b_cubed
-from stream.evaluation.suggestion import silhouette, suggest
+from stream.evaluation.suggestion import silhouettes, suggest
 from stream.evaluation.verdicts import verdicts
 from tests.stream.web.browser import chromium
 
@@ -53,7 +53,9 @@ def test_b_cubed_and_the_silhouette_are_those_of_their_definitions():
         clusters = np.unique(random.integers(0, count, 40), return_inverse=True)[1]
         assert b_cubed(clusters, LABELS[:40]).f1 == pytest.approx(plain_f1(clusters, LABELS[:40]))
         apart = pairwise_distances(POINTS[:40])
-        assert silhouette(apart, clusters) == pytest.approx(silhouette_score(POINTS[:40], clusters))
+        assert silhouettes(apart, clusters) == pytest.approx(
+            silhouette_samples(POINTS[:40], clusters)
+        )
     assert b_cubed("aaaa", "xxyy") == (0.5, 1)
 
 
