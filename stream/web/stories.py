@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 import msgspec
 
 from connectors.messages import exact, story
-from connectors.messages.notification import iso_time, to_json
+from connectors.messages.notification import iso_time
 from connectors.messages.records import in_data
 from connectors.messages.story import StoryRecord
+from connectors.messages.subscriber import term_text
 
 
 @dataclass(slots=True)
@@ -57,11 +58,7 @@ class Where(NamedTuple):
     def _has(self, data: object) -> bool:
         found = in_data(data, self.field)
         values = found if isinstance(found, list) else [found]
-        return any(one is not None and _as_text(one) == self.value for one in values)
-
-
-def _as_text(value: object) -> str:
-    return value if isinstance(value, str) else to_json(value).decode()
+        return self.value in map(term_text, values)
 
 
 class Rank(NamedTuple):

@@ -89,7 +89,7 @@ async def test_where_takes_numbers_lists_paths_and_several_fields():
     data = {"n": 7, "tags": ["x", "y"], "by": {"site": "https://a.example"}, "paid": True}
     async with served() as (board, client):
         await board.post_story("here", story("a", items={"1": data, "2": data, "3": "text"}))
-        await board.post_story("here", story("b", items={"1": {"n": 7}}, half_life=None))
+        await board.post_story("here", story("b", items={"1": {"n": 7.0}}, half_life=None))
 
         async def kept(*wheres):
             async with client.get(STORIES, params=[("where", one) for one in wheres]) as response:
