@@ -55,6 +55,7 @@ apicurio: .venv/.test
 fuzz: .venv/.fuzz
 	$(BIN)/python -m tests.connectors.messages.fuzz
 	$(BIN)/python -m tests.connectors.files.fuzz
+	$(BIN)/python -m tests.stream.notifier.fuzz
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \

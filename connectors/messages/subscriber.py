@@ -82,7 +82,7 @@ def encode(change: Change) -> bytes:
 
 
 def to_change(values: Mapping[Any, Any]) -> Change:
-    given = {name: value for name, value in values.items() if value is not None}
+    given = {name: value for name, value in values.items() if value not in (None, "")}
     op = given.pop("op", None)
     op = op.strip().lower() if isinstance(op, str) else op
     if op not in _REMOVE:  # nothing may stand in the way of an erasure

@@ -5,6 +5,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator
 from functools import cached_property
+from unicodedata import normalize
 
 import numpy as np
 from msgspec.structs import replace
@@ -23,12 +24,17 @@ from stream.core.notifier.options import (
     or_default,
 )
 
+_EARLIEST = -2_208_988_800
+_LATEST = 7_258_118_400
 _PROMISE = 2.0  # a story is expected to grow by so many times its heat
 
 
 def term(field: str, value: str) -> int:
-    """A value in a field, as a number. It differs between processes, and is never stored."""
-    return hash((field, value))
+    """A value in a field, as a number. It differs between processes, and is never stored.
+
+    Texts that look the same are one: a mute must not fail for an accent's encoding, or a space's.
+    """
+    return hash((field, " ".join(normalize("NFC", value).split())))
 
 
 class Story:
@@ -152,6 +158,8 @@ def centres(stories: list[Story]) -> Array:
 
 def check(record: StoryRecord) -> None:
     """Refuses a record that cannot be used."""
+    if not _EARLIEST <= record.ts < _LATEST:
+        raise BadEvent("time", "ts lies outside the years 1900 to 2199")
     if not record.size:
         return
     if record.metric not in DISTANCES:

@@ -76,6 +76,12 @@ def test_follow_reaches_into_lists_and_maps_and_takes_numbers_as_text(notify):
     ]
 
 
+def test_a_mute_holds_however_its_accents_and_spaces_are_encoded(notify):
+    record = story("a", data=[{"by": "Caf\xe9 Post"}, {"by": "Times"}])
+    result = notify([record], [{"id": "p", "mute": {"by": "Cafe\u0301\xa0Post "}, "quiet": ""}])
+    assert told(result) == [("p", 0, "a-1")]
+
+
 @pytest.mark.parametrize(
     "metric, near, far, within",
     [
@@ -104,7 +110,7 @@ def test_bad_rows_are_named_and_the_earlier_settings_stay(notify):
     people = [{"id": "p", "follow": {"category": "t"}}, {"id": "p", "like": [[1, 2]], "pool": "x"}]
     people += [{"id": "p", "timezone": "Berlin"}, {"op": "seen", "id": "q", "story": "a"}]
     records = [story("a"), story("b", data=[{"category": "t"}]), story("c", pool="x"), {"v": 1}]
-    result = notify([*records, story("d", metric="jaccard")], people)
+    result = notify([*records, story("d", metric="jaccard"), story("e", ts=25e10)], people)
     assert result.returncode == 2 and told(result) == [("p", 0, "b-0")]
     assert [line.rpartition(".jsonl:")[2][:36] for line in result.stderr.splitlines()] == [
         "2: like has dimension 2, but the sto",
@@ -112,7 +118,8 @@ def test_bad_rows_are_named_and_the_earlier_settings_stay(notify):
         "4: no subscriber 'q' comes before th",
         "4: it lacks the fields of a story re",
         "5: metric is 'jaccard'; expected one",
-        "ict: 5 bad rows were left out",
+        "6: ts lies outside the years 1900 to",
+        "ict: 6 bad rows were left out",
     ]
 
 
