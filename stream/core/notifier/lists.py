@@ -29,7 +29,7 @@ class Gathered(NamedTuple):
 
     def where(self, keep: Array) -> "Gathered":
         counts = np.bincount(self.owners[keep], minlength=len(self.counts))
-        return Gathered(self.values[keep], counts)
+        return Gathered(self.values.compress(keep), counts)
 
     def union(self, bits: Array) -> Array:
         """Takes a row of flags or bits for each value, and ORs together those of each list."""
@@ -59,7 +59,7 @@ class Lists:
 
     def gather(self, rows: Array) -> Gathered:
         counts = self.counts[rows]
-        return Gathered(self.values[spans(self.starts[rows], counts)], counts)
+        return Gathered(self.values.take(spans(self.starts[rows], counts)), counts)
 
     def put(self, row: int, values: Any) -> None:
         if len(values) or self.counts[row]:
@@ -76,7 +76,7 @@ class Lists:
         self.counts[rows] = 0
         counts = kept.counts + 1
         starts = self._reserve(int(counts.sum())) + firsts(counts)
-        self.values[spans(starts, kept.counts)] = kept.values
+        self.values.put(spans(starts, kept.counts), kept.values)
         self.values[starts + kept.counts] = added
         self.starts[rows] = starts
         self.counts[rows] = counts

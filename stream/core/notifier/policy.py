@@ -19,7 +19,7 @@ from stream.core.notifier.tellings import Tellings
 
 MAX_TOLD = 20_000  # stories that one person remembers, so that they fit one record
 LATE = 3600.0  # seconds, after which a digest is skipped
-_AT_ONCE = 256  # people whose vectors are measured together, within the processor's cache
+_AT_ONCE = 1024  # people whose vectors are measured together, within the processor's cache
 
 
 class Present(NamedTuple):
@@ -71,7 +71,7 @@ class Look:
         told = self._present.told(rows, self._present.cooldown)
         numbers, which = np.unique(told.values["telling"], return_inverse=True)
         repeats = self._present.tellings.repeats(numbers.tolist(), self._pool, self.stories)
-        return told.union(repeats[which])
+        return told.union(repeats.take(which, axis=0))
 
     def early(self, rows: Array) -> Array:
         """Pacing: a young story waits while the day's budget could go to larger ones.
@@ -92,9 +92,9 @@ class Look:
         for rule in rules.values():
             if len(rows):
                 flags &= ~rule(self, rows)
-                some = flags.any(axis=1)
-                rows = rows[some]
-                flags = flags[some]
+                some = flags @ np.ones(len(self.stories), bool)  # `any` is slow on short rows
+                rows = rows.compress(some)
+                flags = flags.compress(some, axis=0)
         return rows, flags
 
     @cached_property
@@ -122,14 +122,15 @@ class Look:
         for column, story in enumerate(self.stories if rows else ()):
             for term in story.terms.keys() & rows.keys():
                 bits[rows[term], column] = story.terms[term]
-        return terms.union(bits[which])
+        return terms.union(bits.take(which, axis=0))
 
     def _liked(self, rows: Array) -> Array:
         people = self._people
         pool = self._pool
         liked = np.zeros((len(rows), len(self.stories)), bool)
         likers = np.flatnonzero(people.dimension[rows] == pool.dimension)
-        within = np.nan_to_num(people.within[rows], nan=pool.within)
+        within = people.within[rows]
+        within[np.isnan(within)] = pool.within
         for start in range(0, len(likers), _AT_ONCE):
             some = likers[start : start + _AT_ONCE]
             likes = people.likes(rows[some], pool.dimension)
