@@ -31,6 +31,12 @@ REACHES = (0.5, 0.6, 0.7, 0.8)
 Told = list[tuple[float, int]]  # when, and which headline
 
 
+class Offer(NamedTuple):
+    time: float
+    id: int
+    names: list[str]  # the first stands for it; nobody gets it who has had any of them
+
+
 class Week(NamedTuple):
     """The headlines in one order. An id is a row of the data."""
 
@@ -90,36 +96,40 @@ def ours(records: list[StoryRecord]) -> dict[tuple[str, str], Told]:
     return told
 
 
-def fresh(week: Week) -> Told:
+def fresh(week: Week) -> list[Offer]:
     options = Options(
         10, METRICS["cosine"], "popular", window="24h", cooldown="48h", min_distance=0.4
     )
     pipeline, found = Pipeline(options), []
     for events in week.events(pools=True):
         pipeline.apply(events)
-        found += [(events[-1].ts, int(id)) for note in pipeline.refresh() for id in note.fresh]
+        ids = [id for note in pipeline.refresh() for id in note.fresh]
+        found += [Offer(events[-1].ts, int(id), [id]) for id in ids]
     return found
 
 
-def first_to_ten(records: list[StoryRecord]) -> Told:
-    reached, found = set(), []
+def first_to_ten(records: list[StoryRecord]) -> list[Offer]:
+    """From its tenth article on, a story is offered again whenever it has grown."""
+    sizes, found = Counter(), []
     for record in records:
-        if record.size >= 10 and reached.isdisjoint([record.story, *record.merged]):
-            reached.add(record.story)
-            found.append((record.ts, int(record.items[0].id)))
+        if record.size >= 10 and record.size > sizes[record.story]:
+            found.append(Offer(record.ts, int(record.items[0].id), [record.story, *record.merged]))
+        sizes[record.story] = record.size
     return found
 
 
-def throttled(week: Week, offers: Told) -> dict[tuple[str, str], Told]:
+def throttled(week: Week, offers: list[Offer]) -> dict[tuple[str, str], Told]:
     """Each person gets what comes while they are awake, within budget and past the gap."""
     told = {(interests, zone): [] for interests in INTERESTS for zone in ZONES}
     for (interests, zone), own in told.items():
-        for time, id in offers:
+        had = set()
+        for time, id, names in offers:
             awake = AWAKE <= (time / HOUR + ZONES[zone]) % 24 < ASLEEP
             ages = [time - earlier for earlier, _ in own]
             free = sum(age < DAY for age in ages) < PER_DAY and min(ages, default=DAY) >= HOUR
-            if awake and free and week.categories[id] in interests:
+            if awake and free and week.categories[id] in interests and had.isdisjoint(names):
                 own.append((time, id))
+                had.add(names[0])
     return told
 
 
