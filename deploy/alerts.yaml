@@ -43,6 +43,19 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.instance }} keeps starting afresh after errors from Kafka. See its log."
+  - name: ict-notify  # the workers' rules on restores, lag, dead letters and Kafka also fit it
+    rules:
+      - alert: IctNoPushes
+        expr: sum(ict_subscribers) > 0 and sum(increase(ict_pushes_total[1d])) == 0
+        for: 1h
+        labels: {severity: critical}
+        annotations:
+          summary: Nobody has had a push or a digest for a day. Ask `ict notify` to explain one subscriber.
+      - alert: IctStoriesSkipped
+        expr: increase(ict_bad_stories_total[15m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} skips story records that it cannot use. See its log."
   - name: ict-serve
     rules:
       - alert: IctServeStale

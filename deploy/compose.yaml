@@ -2,6 +2,7 @@
 # docker compose -f deploy/compose.yaml run --rm watch
 # The live page is at http://127.0.0.1:8000. Give any user name, and this as the password:
 # docker compose -f deploy/compose.yaml exec serve cat /tmp/token
+# With `--profile people`, one subscriber is told where the feed's places crowd, in the topic `pushes`.
 name: ict-stream
 
 x-ict: &ict
@@ -80,3 +81,35 @@ services:
     profiles: [watch]
     depends_on:
       worker: {condition: service_healthy}
+
+  stories:  # a second group on the same items
+    <<: *ict
+    command: [worker, --group, demo-stories, --notifications, rail, --stories, stories,
+              --strategy, stories, --story-distance, "1500", --half-life, 10m]
+    profiles: [people]
+    restart: unless-stopped
+    read_only: true
+    healthcheck: *ready
+
+  people:
+    <<: *ict
+    entrypoint:
+      - sh
+      - -c
+      - >-
+        echo '{"id": "p1", "like": [[52.5, 13.4]], "within": 5000, "per_day": 100, "gap": "1m"}' |
+        ict produce - --kind subscribers --topic people --partitions 4
+    profiles: [people]
+
+  notify:
+    <<: *ict
+    command: [notify, --group, demo-notify, --stories, stories, --subscribers, people,
+              --pushes, pushes, --min-distance, "1500"]
+    profiles: [people]
+    restart: unless-stopped
+    read_only: true
+    stop_grace_period: 15s
+    healthcheck: *ready
+    depends_on:
+      stories: {condition: service_healthy}
+      people: {condition: service_completed_successfully}

@@ -40,7 +40,7 @@ def test_every_flag_and_variable_in_the_deploy_files_exists():
     options = [option for command in cli.commands.values() for option in command.params]
     text = "\n".join(file.read_text() for file in FILES)
     assert set(re.findall(r"ICT_[A-Z_]+", text)) <= {o.envvar for o in options} | {"ICT_PASSWORD"}
-    foreign = {"--build", "--rm", "--from", "--no-cache-dir", "--bootstrap-server"}
+    foreign = {"--build", "--profile", "--rm", "--from", "--no-cache-dir", "--bootstrap-server"}
     flags = set(re.findall(r"--[a-z][a-z-]+", text)) - foreign
     assert flags and flags <= {flag for option in options for flag in option.opts}
 
