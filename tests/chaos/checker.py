@@ -2,7 +2,7 @@
 
 It knows the formats from docs/messages.md and docs/formats.md, and expects Euclidean msgpack events
 whose `ts` values differ, so that the latest event of an id is the one that counts. An item's data
-is its `ts`.
+has its `ts`.
 """
 
 import itertools
@@ -14,10 +14,13 @@ from collections import Counter
 import msgpack
 
 
-def violations(k, window, inputs, notifications, state, dead_letters):
-    """What is wrong, given each topic's committed records after the group has caught up."""
-    live, bad = _read_input(inputs, window)
-    yield from _check_sets(k, window, notifications, live)
+def violations(k, window, inputs, notifications, state, dead_letters, stories=None):
+    """What is wrong, given each topic's committed records after the group has caught up.
+
+    `stories` has the number of each pool's live stories, if the sets are made of those.
+    """
+    live, bad = read_input(inputs, window)
+    yield from _check_sets(k, window, notifications, live, stories)
 
     held = stored_items(state)
     for id in live.keys() | held.keys():
@@ -62,7 +65,7 @@ def _rows(runs, ids, ts, origins, scores, data, *_):
         yield pool, dimension, *fields, point, id
 
 
-def _read_input(records, window):
+def read_input(records, window):
     latest, bad = {}, Counter()
     for record in records:
         try:
@@ -81,7 +84,7 @@ def _read_input(records, window):
     return live, bad
 
 
-def _check_sets(k, window, records, live):
+def _check_sets(k, window, records, live, stories):
     last = {}
     for note in (json.loads(record.value()) for record in records):
         pool = note["pool"]
@@ -94,9 +97,11 @@ def _check_sets(k, window, records, live):
             sorted(note["removed"]),
         ):
             yield f"difference: added and removed do not add up at {note['seq']} in {pool}"
-        if not len(new) == len(note["items"]) == min(k, note["pool_size"]):
+        most = min(k, note["pool_size"])
+        least = most if stories is None else min(most, 1)
+        if not least <= len(new) == len(note["items"]) <= most:
             yield f"size: {len(new)} members of {note['pool_size']} at {note['seq']} in {pool}"
-        times = [item["data"] for item in note["items"]]
+        times = [item["data"]["ts"] for item in note["items"]]
         if note["ts"] < before["ts"] or (times and max(times) - min(times) > window):
             yield f"time: ts falls, or members are a window apart, at {note['seq']} in {pool}"
         last[pool] = note
@@ -105,7 +110,7 @@ def _check_sets(k, window, records, live):
     for pool in sizes.keys() | last.keys():
         items = last[pool]["items"] if pool in last else []
         truth = [live.get(item["id"], (None, None, None)) for item in items]
-        if len(items) != min(k, sizes[pool]):
+        if len(items) != min(k, (sizes if stories is None else stories)[pool]):
             yield f"final set: {len(items)} members of {sizes[pool]} in {pool}"
         elif [(home, data) for home, _, data in truth] != [(pool, item["data"]) for item in items]:
             yield f"final set: a member of {pool} is gone or out of date"

@@ -12,11 +12,13 @@ _CHECKPOINT = msgpack.packb(["checkpoint"])
 
 
 class Pauses:
-    def __init__(self, group):
+    def __init__(self, group, notifiers=None):
         shards = group.partitions(f"{group.group}.shard-state")
         mergers = group.partitions(f"{group.group}.merger-state")
         (busy,) = partitions_of(["large"], len(mergers))
         self._tasks = [*shards, *(at for at in mergers if at.partition == busy)]
+        if notifiers:
+            self._tasks += group.partitions(f"{notifiers.group}.notifier-state")
         self._address, self._last, self._longest = group.address, {}, 0.0
 
     def follow(self, done):
