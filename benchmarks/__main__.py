@@ -12,8 +12,9 @@ import click
 from benchmarks.section import start
 
 SECTIONS = (
-    *("machine", "windows", "optima", "relevance", "stories", "caps"),
-    *("startup", "small_pools", "scale", "steps", "popular_cost", "gmm", "large_k", "stalls"),
+    *("machine", "windows", "optima", "relevance", "popular", "stories", "caps"),
+    *("startup", "small_pools", "scale", "steps", "popular_cost", "story_cost"),
+    *("gmm", "large_k", "stalls"),
     *("worker", "scale_out", "latency", "pools", "replay_pools", "gone_pools", "merger", "serve"),
     *("text", "pushes", "people"),
 )

@@ -87,9 +87,16 @@ class Noisy:
         self._noise *= self.SHARE * np.sqrt(real.var(axis=0).mean() / 2)
 
     def take(self, count: int) -> np.ndarray:
-        vectors = self._real[self._random.integers(len(self._real), size=count)]
+        return self.around(self.draw(count))
+
+    def draw(self, count: int) -> np.ndarray:
+        """Rows of the real vectors."""
+        return self._random.integers(len(self._real), size=count)
+
+    def around(self, rows: np.ndarray) -> np.ndarray:
+        vectors = self._real[rows]
         for _ in range(2):
-            vectors += self._noise[self._random.integers(len(self._noise), size=count)]
+            vectors += self._noise[self._random.integers(len(self._noise), size=len(rows))]
         return vectors
 
     def rows(self, count: int) -> Iterator[np.ndarray]:

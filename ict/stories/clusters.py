@@ -11,9 +11,14 @@ from ict.options import Options
 from ict.selection.rules import Rules
 from ict.space.arrays import Ints, Vectors, aligned, grown, set_state
 from ict.space.compiler import unchecked
+from ict.space.metrics import LOW_DIMENSION, rough_squares
 from ict.stories import rules, standing
 from ict.strategies.interface import Standing
 
+_STRETCH = 64  # items that one matrix product compares with all centres
+_FILTERED_ITEMS = 6  # from so many on that pays, given
+_FILTERED_CENTRES = 128
+_UNFILTERED = np.empty((0, 0), bool)
 _FEWEST = 50  # items, to judge the story distance by
 _MARGIN = 15  # items, by which one story may hold more than half by chance
 _ALONE = 0.95  # of the items
@@ -30,7 +35,7 @@ class Shared(Protocol):
 
 
 class Outcome(NamedTuple):
-    moved: Ints  # the items that have another story now
+    moved: Ints  # the items that merges have given another story
     ends: list[tuple[int, int]]  # the number of each story that has ended, and of its heir or -1
 
 
@@ -62,11 +67,14 @@ class Clusters:
         cursor = np.array([(0, shared.numbered, 0)], rules.CURSOR)
         ends = np.empty(len(self.rows) + len(joining), rules.END)
         work = rules.Work(cursor, ends, np.empty(len(ends), np.int64))
-        self.rows["stale"][shared.links["row"][staying]] = True
         arrays = self._arrays()
-        while not unchecked(rules.join)(arrays, work, joining):
-            self._make_room(len(self.rows) + len(self.rows) // 4 + 4)
-            arrays = self._arrays()
+        unchecked(rules.stay)(arrays, staying)
+        for start in range(0, len(joining), _STRETCH):
+            slots = joining[start : start + _STRETCH]
+            far, cursor["at"] = self._far(slots), 0
+            while not unchecked(rules.join)(arrays, work, slots, far):
+                self._make_room(len(self.rows) + len(self.rows) // 4 + 4)
+                arrays = self._arrays()
         unchecked(rules.leave)(arrays, work, leaving)
         _, shared.numbered, ended = cursor.item()
         return Outcome(unchecked(standing.tally)(arrays), ends[:ended].tolist())
@@ -78,6 +86,8 @@ class Clusters:
         self.rows["number"] = known
         self.rows["shown"] = -1
         self.rows["since"] = math.inf
+        self.rows["last"][rows] = self._shared.items.times[slots]
+        self.rows["unsure"] = True
         rules.adopt(self._arrays(), slots, rows)
         standing.tally(self._arrays())
 
@@ -87,7 +97,7 @@ class Clusters:
         keys = self.rows["key"][rows]
         if count and count < len(rows):
             rows = rows[keys >= np.partition(keys, -count)[-count]]
-        return self._ordered(rows)
+        return rows[np.lexsort((self.rows["number"][rows], -self.rows["key"][rows]))]
 
     def members(self, rules: Rules, k: int) -> Ints:
         """The slots that show the k hottest stories that the rules admit, hottest first."""
@@ -107,7 +117,7 @@ class Clusters:
         half_life = self._shared.options.half_life_seconds or math.inf
         found = []
         for number, size, _, _, since, last, heat, *_ in self.rows[rows].tolist():
-            heat *= scale * 0.5 ** (max(now - last, 0) / half_life)
+            heat = float(np.float32(heat)) * scale * 0.5 ** (max(now - last, 0) / half_life)
             absorbed = merged.get(number, ())
             found.append(Standing(str(number), round(scale * size), heat, since, absorbed))
         return found
@@ -134,8 +144,15 @@ class Clusters:
             f"{count:,} items {verdict} for these vectors; `ict evaluate` suggests one"
         )
 
-    def _ordered(self, rows: Ints) -> Ints:
-        return rows[np.lexsort((self.rows["number"][rows], -self.rows["key"][rows]))]
+    def _far(self, slots: Ints) -> NDArray[np.bool_]:
+        """See `rules.join`. It saves distances, and changes no result."""
+        options, (count, dimension) = self._shared.options, self.centres.shape
+        few = len(slots) < _FILTERED_ITEMS or count < _FILTERED_CENTRES
+        if few or dimension <= LOW_DIMENSION or not options.metric.euclidean:
+            return _UNFILTERED
+        self.rows["shifted"] = False
+        squares, error = rough_squares(self._shared.items.vectors(slots), self.centres)
+        return squares > options.story_reach**2 + error
 
     def _arrays(self) -> rules.Arrays:
         items, options = self._shared.items, self._shared.options
@@ -154,4 +171,5 @@ class Clusters:
         self._sums = grown(self._sums.ravel(), room * dimension, 0).reshape(room, dimension)
         centres = aligned(room, dimension, self.centres.dtype)
         centres[:before] = self.centres
+        centres[before:] = 0
         self.centres = centres

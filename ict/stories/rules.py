@@ -9,14 +9,17 @@
              last     the latest time of its items
              heat     at that time
              key      log2 of its heat at time 0, which orders the stories at any time
-             stale    the last four are out of date, until `tally`
+             stale    `key` and its centre may be out of date, until `tally`
+             unsure   and so may `shown`, `last` and `heat`, which takes a pass over its items
+             shifted  its centre has moved since `far` was worked out
              news     it has changed since its owner last cleared this
     sums     by row: of its items' points
     centres  by row: their mean, as the bytes of a point; on a sphere, its direction
     links    by slot, for all pools
              row              its story's, or -1
              next, previous   in that story's list, or -1
-             moved            it has joined that story since the last `tally`
+             moved            it has come there by a merge since the last `tally`
+             time, pinned     as its story knows them
 
 A *gap* is a squared distance over the squared story distance. An item joins the story with the
 least gap, if that is at most 1, and otherwise begins a story. Under a half-life, the gap to a story
@@ -40,15 +43,18 @@ from ict.space.distances import Space, distance_between, distance_from, doubles,
 
 _COUNTS = [(name, "i8") for name in ("number", "size", "first", "shown")]
 _TIMES = [(name, "f8") for name in ("since", "last", "heat", "key")]
-ROW = np.dtype([*_COUNTS, *_TIMES, ("stale", "?"), ("news", "?")], align=True)
-LINK = np.dtype([(name, "i4") for name in ("row", "next", "previous", "moved")])
+_FLAGS = [(name, "?") for name in ("stale", "unsure", "shifted", "news")]
+ROW = np.dtype([*_COUNTS, *_TIMES, *_FLAGS], align=True)
+_PLACES = [(name, "i4") for name in ("row", "next", "previous")]
+LINK = np.dtype([*_PLACES, ("moved", "?"), ("pinned", "?"), ("time", "f8")], align=True)
 # How far a call has come: its next slot, the next story's number, and the ends that it has noted.
 CURSOR = np.dtype([(name, "i8") for name in ("at", "number", "ends")])
 END = np.dtype([("number", "i8"), ("heir", "i8")])  # the heir is -1 unless it was absorbed
 
 _MERGE = 0.5
 _QUIET = 0.5
-_QUIET_AFTER = 8  # half-lives
+_QUIET_AFTER = 4  # half-lives
+_REVIEWS = 16  # of a story's items make it `unsure` when they come or go, on average
 
 
 class Arrays(NamedTuple):
@@ -81,8 +87,19 @@ def _is_wide(arrays: Arrays) -> bool:
 
 
 @inner_kernel
+def warm(arrays: Arrays, row: int, time: float, sign: int) -> None:
+    """Adds the heat of an item to a story; with the sign -1, subtracts it."""
+    story = arrays.rows[row]
+    if time > story.last:
+        story.heat *= np.exp2((story.last - time) / arrays.half_life)
+        story.last = time
+    story.heat += sign * np.exp2((time - story.last) / arrays.half_life)
+    story.since = min(story.since, time)
+
+
+@inner_kernel
 def _count(arrays: Arrays, row: int, slot: int, sign: int) -> None:
-    """Adds an item to a story's size and sum; with the sign -1, subtracts it."""
+    """Adds an item to a story's sums; with the sign -1, subtracts it."""
     point, total = arrays.space.points[slot], arrays.sums[row]
     if _is_wide(arrays):
         for i in range(len(total)):
@@ -90,8 +107,12 @@ def _count(arrays: Arrays, row: int, slot: int, sign: int) -> None:
     else:
         for i in range(len(total)):
             total[i] += sign * np.float64(singles(point)[i])
-    arrays.rows[row].size += sign
-    arrays.rows[row].stale = True
+    story = arrays.rows[row]
+    story.size += sign
+    story.stale = story.shifted = True
+    story.unsure |= arrays.ranks[slot] * story.size < _REVIEWS * arrays.share
+    story.unsure |= arrays.links[slot].pinned
+    warm(arrays, row, arrays.links[slot].time, sign)
 
 
 @inner_kernel
@@ -121,8 +142,8 @@ def _link(arrays: Arrays, row: int, slot: int) -> None:
     if story.size:
         arrays.links[story.first].previous = slot
     story.first = slot
-    story.since = min(story.since, arrays.times[slot])
-    story.last = max(story.last, arrays.times[slot])
+    link.time = arrays.times[slot]
+    link.pinned = arrays.pinned[slot]
     _count(arrays, row, slot, 1)
 
 
@@ -133,7 +154,8 @@ def _end(arrays: Arrays, work: Work, row: int, heir: int) -> None:
     work.ends[cursor.ends].heir = heir
     cursor.ends += 1
     story.size = 0
-    story.stale = story.news = False
+    story.heat = 0.0
+    story.stale = story.unsure = story.news = False
     arrays.sums[row] = 0.0
 
 
@@ -156,6 +178,7 @@ def _absorb(arrays: Arrays, work: Work, row: int, other: int) -> int:
         arrays.links[slot].moved = True
         slot = following
     rows[row].since = min(rows[row].since, rows[other].since)
+    rows[row].unsure = True
     _end(arrays, work, other, rows[row].number)
     set_centre(arrays, row)
     return row
@@ -181,8 +204,13 @@ def _merge(arrays: Arrays, work: Work, row: int, near: Ints, time: float) -> Non
 
 
 @lean_kernel
-def join(arrays: Arrays, work: Work, slots: Ints) -> bool:
-    """Gives each item a story, at a scan of all centres. Stops with False if it needs a row."""
+def join(
+    arrays: Arrays, work: Work, slots: Ints, far: Annotated[Any, types.boolean[:, ::1]]
+) -> bool:
+    """Gives each item a story, at a scan of all centres. Stops with False if it needs a row.
+
+    `far` tells by item, for the first rows, which centres were surely beyond the story distance.
+    """
     rows, cursor = arrays.rows, work.cursor[0]
     while cursor.at < len(slots):
         slot = slots[cursor.at]
@@ -191,6 +219,8 @@ def join(arrays: Arrays, work: Work, slots: Ints) -> bool:
         for row in range(len(rows)):
             if not rows[row].size:
                 vacant = row if vacant < 0 else vacant
+                continue
+            if row < far.shape[1] and far[cursor.at, row] and not rows[row].shifted:
                 continue
             apart = distance_from(arrays.space, arrays.centres[row], slot)
             if apart <= arrays.distance:
@@ -208,7 +238,6 @@ def join(arrays: Arrays, work: Work, slots: Ints) -> bool:
             rows[best].since = rows[best].last = arrays.times[slot]
             cursor.number += 1
         _link(arrays, best, slot)
-        arrays.links[slot].moved = True
         set_centre(arrays, best)
         _merge(arrays, work, best, work.near[:near], arrays.times[slot])
         cursor.at += 1
@@ -231,8 +260,19 @@ def leave(arrays: Arrays, work: Work, slots: Ints) -> None:
         _count(arrays, row, slot, -1)
         if story.shown == slot:
             story.shown = -1
+        story.unsure |= story.shown < 0 or (link.time == story.last and arrays.half_life < math.inf)
         if not story.size:
             _end(arrays, work, row, -1)
+
+
+@lean_kernel
+def stay(arrays: Arrays, slots: Ints) -> None:
+    """For items whose data, time or pin may be new."""
+    for slot in slots:
+        link = arrays.links[slot]
+        story = arrays.rows[link.row]
+        story.news = True
+        story.unsure |= link.time != arrays.times[slot] or link.pinned != arrays.pinned[slot]
 
 
 @lean_kernel

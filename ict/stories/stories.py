@@ -51,7 +51,7 @@ class Stories:
         self._doubted = False
 
     def of(self, pool: int) -> Clusters:
-        self.links = grown(self.links, self.items.room, (-1, -1, -1, 0))
+        self.links = grown(self.links, self.items.room, (-1, -1, -1, False, False, 0))
         if pool not in self._pools:
             self._pools[pool] = Clusters(self, pool)
         return self._pools[pool]
@@ -71,11 +71,11 @@ class Stories:
     def update(self, steps: Ints, shares: Mapping[int, float]) -> Changes:
         """Takes the steps of `Items.settle`, and the pools that may have a new share."""
         items, changes = self.items, Changes([], [])
-        touched = defaultdict[int, list[int]](list)
-        for slot in dict.fromkeys((steps // KINDS).tolist()):
-            touched[items.homes.item(slot)].append(slot)
+        touched, slots = defaultdict[int, dict[int, None]](dict), steps // KINDS
+        for pool, slot in zip(items.homes[slots].tolist(), slots.tolist(), strict=True):
+            touched[pool][slot] = None
         for pool in {**touched, **shares}:
-            clusters, slots = self.of(pool), np.array(touched[pool], np.int64)
+            clusters, slots = self.of(pool), np.fromiter(touched[pool], np.int64)
             if shares.get(pool, clusters.share) != clusters.share:
                 clusters.share = shares[pool]
                 slots = np.union1d(slots, items.of(pool))
@@ -108,7 +108,7 @@ class Stories:
         if len(joining) > 1:  # shards send theirs one after the other
             joining = joining[np.lexsort((items.ages[joining], items.times[joining]))]
         moved, ends = clusters.change(joining, leaving, slots[present & wanted])
-        changes.slots.extend([moved, leaving])
+        changes.slots.extend([joining, moved, leaving])
         for number, heir in ends:
             absorbed = self.merged.pop(number, ())
             if absorbed:

@@ -25,7 +25,7 @@ class PlainStories:
     def gap(self, point, story, time):
         quiet = max(time - max(t for _, t in self.stories[story].values()), 0) / self.half_life
         apart = np.linalg.norm(point - self.centre(story)) / self.distance
-        return apart**2 + min(quiet / 8, 1) / 2
+        return apart**2 + min(quiet / 4, 1) / 2
 
     def add(self, id, vector, time):
         near = [s for s in self.stories if np.linalg.norm(vector - self.centre(s)) <= self.distance]

@@ -52,8 +52,8 @@ def test_stories_and_sets_are_those_of_the_plain_rules(seed):
             assert story.heat == pytest.approx(plain.heat(number, now))
             assert story.merged == plain.merged[number]
             apart = [np.linalg.norm(live[id] - plain.centre(number)) for id in story.ids]
-            assert len(apart) > 16 or apart[0] <= np.median(apart) + 1e-3 or len(apart) % 2 == 0
-            assert len(apart) < 3 or apart[0] < max(apart)
+            if half_life == np.inf and len(apart) < 16:  # then its jury are all its items
+                assert sum(np.less(apart, apart[0] - 1e-3)) <= max(len(apart) / 3, 1)
         top = [(one.id, one.ids[0], len(one.ids) - 1) for one in stories[:4]]
         assert list(zip(chosen.stories, chosen.ids, chosen.similar, strict=True)) == top
         if len(chosen.ids) > 1 and len(live) < 14:
@@ -80,6 +80,26 @@ def test_a_story_keeps_its_id_and_its_start_while_its_headline_changes():
         put(pool, time, **{f"at {time}": time / 1000})
         assert pool.select().stories == [story]
     assert (pool.stories()[0].since, len(pool)) == (100, 10)
+
+
+def test_a_story_that_has_drifted_is_shown_by_what_makes_it_hot():
+    pool = line(1, half_life="1h")
+    put(pool, 0, **{f"old {at}": at / 1000 for at in range(60)})
+    (first,) = pool.select().ids
+    put(pool, 1, **{f"same {at}": at / 1000 for at in range(60)})
+    assert pool.select().ids == [first]
+    put(pool, 6 * HOUR, **{f"new {at}": 0.6 + at / 1000 for at in range(40)})
+    assert pool.select().similar == [159] and pool.select().ids[0].startswith("new")
+
+
+def test_a_large_batch_gives_the_stories_of_one_item_at_a_time():
+    vectors = np.random.default_rng(4).normal(size=(900, 20)).astype("f4")
+    at_once, singly = (line(story_distance=4.5) for _ in range(2))
+    at_once.add(range(900), vectors)
+    for id, vector in enumerate(vectors):
+        singly.add([id], [vector])
+    one, other = ([(s.id, sorted(s.ids)) for s in pool.stories()] for pool in (at_once, singly))
+    assert one == other and 150 < len(one) < 800
 
 
 def test_a_story_outlasts_an_edit_of_its_only_item_but_an_id_never_returns():
