@@ -12,8 +12,11 @@ from connectors.kafka.cluster import Cluster
 from connectors.kafka.connection import Connection
 from connectors.kafka.reader import Reader
 from connectors.kafka.records import Incoming, Partition
+from connectors.kafka.texts import MessageTexts
 from connectors.messages.decode import Decoder
-from connectors.messages.event import BadEvent, Event, Fields, Placed
+from connectors.messages.event import BadEvent, Event, Fields, InputError, Placed
+from connectors.text import DEFAULT_MODEL, Embedder
+from connectors.text.items import ItemEmbedder, Vectors
 
 if TYPE_CHECKING:
     from connectors.registry import Registry
@@ -29,9 +32,14 @@ def read_recorded(
     until: float | None,
     registry: "Registry | None" = None,
     notice: Callable[[str], object] = lambda text: None,
+    model: str | None = None,
 ) -> Iterator[Placed]:
     """The partitions merged by event time. `since` and `until` go by the messages' timestamps."""
-    decoder = Decoder(fields)
+    if fields.text and fields.vector:
+        raise InputError(f"{topic}: pass either --text-field or --vector-field, not both")
+    items = ItemEmbedder(Embedder(model or DEFAULT_MODEL), fields) if fields.text else None
+    texts = MessageTexts(fields, items.embedder.dimension if items else 0)
+    decoder = Decoder(fields, texts.vector_of if items else None)
     clients = AsyncExitStack()
     told: set[str] = set()
 
@@ -48,10 +56,14 @@ def read_recorded(
         for start in range(starts[partition], ends[partition], _CHUNK):
             records = run(fetch(partition, start, min(start + _CHUNK, ends[partition])))
             schemas = run(registry.schemas(decoder, records, wait)) if registry else None
+            vectors = Vectors()
+            if items:
+                vectors = items.embed(one.text for one in texts.find(records, schemas))
             for record in records:
                 place = record.place
                 *_, stamp, key, value, headers = record
                 decoder.schemas = schemas  # the partitions take turns
+                texts.vectors = vectors
                 try:
                     yield place, decoder.decode(value, key, max(stamp, 0) / 1000, headers, topic)
                 except BadEvent as error:

@@ -1,13 +1,13 @@
 """`ict evaluate`: reads a file or a topic, and compares settings with `stream.evaluation`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from connectors.messages.event import BadEvent
+from connectors.messages.event import BadEvent, Event
 from stream.commands.shared.connection import (
     connection_options,
     exit_on_outage,
@@ -40,6 +40,7 @@ from stream.commands.shared.source import (
     file_options,
     good_rows,
     notice,
+    show_notices,
 )
 
 if TYPE_CHECKING:
@@ -97,6 +98,23 @@ def _time(context: click.Context, parameter: click.Parameter, text: str | None) 
         raise click.BadParameter(str(error)) from None
 
 
+def _events_of_topic(topic: str, values: Values, refuse: Refusals) -> Iterator[tuple[str, Event]]:
+    from connectors.kafka.recorded import read_recorded
+
+    show_notices()
+    placed = read_recorded(
+        to_connection(values),
+        topic,
+        to_fields(values),
+        since=values["since"],
+        until=values["until"],
+        registry=to_registry(values),
+        notice=notice,
+        model=values["model"],
+    )
+    return good_rows(check_time_unit(placed, values, notice), refuse)
+
+
 @click.command()
 @click.argument("file", nargs=-1)
 @group(
@@ -148,8 +166,6 @@ def evaluate(file: tuple[str, ...], topic: str | None, report: Path | None, **va
         raise click.UsageError("pass a FILE, or --topic")
     if file and (values["since"], values["until"]) != (None, None):
         raise click.UsageError("--since and --until are for --topic, not for a file")
-    if not file and values["text_field"]:
-        raise click.UsageError("--text-field is for a file; `ict produce` embeds text for a topic")
     if report:
         require_extra("--report", "drawing charts", "report", "matplotlib")
     variants = _variants(values)
@@ -159,13 +175,7 @@ def evaluate(file: tuple[str, ...], topic: str | None, report: Path | None, **va
         if file:
             log = events_of(file, values, refuse)
         else:
-            from connectors.kafka.recorded import read_recorded
-
-            source = to_connection(values), str(topic), to_fields(values)
-            placed = read_recorded(
-                *source, values["since"], values["until"], to_registry(values), notice
-            )
-            log = good_rows(check_time_unit(placed, values, notice), refuse)
+            log = _events_of_topic(str(topic), values, refuse)
         evaluation = Evaluation(variants, values["only_changes"], values["label_field"], notice)
         outcome = evaluation.run(log, values["every"], refuse)
     if values["json"]:

@@ -134,3 +134,31 @@ def test_a_range_of_a_topic_is_read_in_order_of_time_and_leaves_no_trace(group):
     topics = group.admin.list_topics().topics
     assert [name for name in topics if name.startswith(group.group)] == [group.topic]
     assert group.committed() == {}
+
+
+def test_a_topic_of_texts_is_evaluated_as_a_file_of_them(group, tmp_path):
+    texts = ["Rates rise", "A late goal", "<p>Rail workers strike</p>", "ฝนตกหนัก", "暴雨袭击沿海"]
+    rows = [{"id": id, "title": text, "ts": 1000 + id} for id, text in enumerate(texts)]
+    rows += [{"id": "bare", "title": "<img src='a.jpg'>", "ts": 1010}, {"id": "none", "ts": 1011}]
+    lines = list(map(json.dumps, rows))
+    group.create(2)
+    group.send([(None, line) for line in lines], places=[0, 1, 0, 1, 0, 1, 0])
+    options = ["--json", "--text-field", "title", "--metric", "cosine", "--k", 3, "--every", 1]
+    options += ["--strategy", "stable"]
+    where = ["--bootstrap", group.address, "--topic", group.topic]
+
+    from_topic = ict("evaluate", *where, *options)
+    from_file = ict("evaluate", "-", *options, input="\n".join(lines))
+    for ended in (from_topic, from_file):
+        assert ended.returncode == 2
+        for words in ("markup, but no text", "no title to embed", "with --model", "2 bad rows"):
+            assert words in ended.stderr
+        assert json.loads(ended.stdout)["events"] == len(texts)
+    results = (json.loads(ended.stdout)["results"] for ended in (from_topic, from_file))
+    for ours, expected in zip(*results, strict=True):
+        assert ours["final"] == expected["final"]
+        assert ours["diversity"] == pytest.approx(expected["diversity"], abs=1e-5)
+
+    no_model = ict("evaluate", *where, *options, "--model", tmp_path)
+    assert f"model {tmp_path}: cannot be loaded" in no_model.stderr
+    assert "not both" in ict("evaluate", *where, *options, "--vector-field", "v").stderr
