@@ -13,7 +13,7 @@ import click
 
 from connectors.messages.event import Event
 from stream.commands.shared.engine import prepare_engine
-from stream.commands.shared.options import SHARDS, option, require_extra
+from stream.commands.shared.options import SHARDS, Command, option, require_extra
 from stream.commands.shared.output import OutputFile
 from stream.commands.shared.page import page_options, serve_page
 
@@ -27,7 +27,7 @@ _RATE = 100  # cities a second, on average
 City = dict[str, Any]
 
 
-@click.command()
+@click.command(cls=Command)
 @option("--k", "Cities in the set.", type=click.IntRange(2, 100), default=12)
 @option("--shards", "Shards that share the cities.", type=SHARDS, default=4)
 @option("--seed", "Of the cities' order.", type=click.IntRange(min=0), default=0)

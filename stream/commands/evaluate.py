@@ -1,6 +1,6 @@
 """`ict evaluate`: reads a file or a topic, and compares settings with `stream.evaluation`."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -19,20 +19,32 @@ from stream.commands.shared.connection import (
 from stream.commands.shared.engine import (
     BUDGET,
     CAPS,
+    CHOOSING,
     COOLDOWN,
     EVERY,
     METRIC,
     ONLY_CHANGES,
     RELEVANCE,
     SEED,
+    STORIES,
     STRATEGY,
     STRATEGY_NAMES,
     TOLERANCE,
+    TUNING,
     prepare_engine,
     to_options,
 )
 from stream.commands.shared.fields import check_time_unit, to_fields
-from stream.commands.shared.options import COUNT, SHARDS, Values, group, option, require_extra
+from stream.commands.shared.options import (
+    COUNT,
+    SHARDS,
+    Command,
+    OptionGroup,
+    Values,
+    group,
+    option,
+    require_extra,
+)
 from stream.commands.shared.output import OutputFile, print_json
 from stream.commands.shared.source import (
     Refusals,
@@ -50,7 +62,7 @@ _LISTS = ("k", "strategy", "base", "shards", "window", "min_distance")
 _STORY_LISTS = ("story_distance", "half_life")
 
 
-def _several(name: str, help: str, kind: Any, default: str | None = None) -> Callable[[Any], Any]:
+def _several(name: str, help: str, kind: Any, default: str | None = None) -> OptionGroup:
     """Where an option has no default, `none` in its list stands for leaving it out."""
 
     def split(context: click.Context, parameter: click.Parameter, text: str | None) -> list[Any]:
@@ -115,7 +127,7 @@ def _events_of_topic(topic: str, values: Values, refuse: Refusals) -> Iterator[t
     return good_rows(check_time_unit(placed, values, notice), refuse)
 
 
-@click.command()
+@click.command(cls=Command)
 @click.argument("file", nargs=-1)
 @group(
     _several("--k", "Sizes of the set.", COUNT, "10"),
@@ -123,26 +135,38 @@ def _events_of_topic(topic: str, values: Values, refuse: Refusals) -> Iterator[t
     _several(
         "--strategy", f"To compare: {STRATEGY_NAMES}.", STRATEGY, "stable,inherit,popular,stories"
     ),
-    _several("--base", "Ratios between the tree's layers.", click.FLOAT, "2"),
-    _several("--shards", "Numbers of shards.", SHARDS, "1"),
     _several("--window", "Counts (5000) or durations (24h) of live items, or none.", click.STRING),
     _several("--min-distance", "Between two members, or none.", click.FLOAT),
+    *(RELEVANCE, CAPS, COOLDOWN),
+    heading=CHOOSING,
+)
+@group(
     _several(
         "--story-distance",
         "For stories. 0.6 under cosine; under another metric give any, and one is suggested.",
         click.FLOAT,
     ),
     _several("--half-life", "Of a story's heat (2h), or none.", click.STRING),
-    *(BUDGET, TOLERANCE, RELEVANCE, CAPS, COOLDOWN, SEED),
-    *(EVERY, ONLY_CHANGES),
+    heading=STORIES,
 )
+@group(
+    _several("--base", "Ratios between the tree's layers.", click.FLOAT, "2"),
+    *(BUDGET, TOLERANCE, SEED),
+    heading=TUNING,
+)
+@_several("--shards", "Numbers of shards.", SHARDS, "1")
+@EVERY
+@ONLY_CHANGES
 @option("--label-field", "With a story or topic, for coverage, F1 and lateness.", metavar="NAME")
 @option("--json", "Print JSON in place of the table.", is_flag=True)
 @option("--report", "Also write an HTML page; needs the report extra.", type=OutputFile())
 @file_options
-@option("--topic", "Read this topic in place of a file.", callback=topic_name)
-@option("--since", "Its first message's timestamp.", callback=_time, metavar="TIME")
-@option("--until", "The timestamp at which to stop.", callback=_time, metavar="TIME")
+@group(
+    option("--topic", "Read this topic in place of a file.", callback=topic_name),
+    option("--since", "Its first message's timestamp.", callback=_time, metavar="TIME"),
+    option("--until", "The timestamp at which to stop.", callback=_time, metavar="TIME"),
+    heading="Reading a topic",
+)
 @connection_options
 @registry_options
 def evaluate(file: tuple[str, ...], topic: str | None, report: Path | None, **values: Any) -> None:

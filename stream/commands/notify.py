@@ -13,7 +13,7 @@ from stream.commands.shared.connection import (
     topic_name,
 )
 from stream.commands.shared.loop import service_loop
-from stream.commands.shared.options import Values, option
+from stream.commands.shared.options import Command, Values, group, option
 from stream.commands.shared.output import print_json
 from stream.commands.shared.service import run_service, service_options, set_up_process
 from stream.commands.shared.source import Refusals, good_rows, notice, show_notices
@@ -26,7 +26,7 @@ _MOST_IN_A_DIGEST = 100
 _DATA_SHOWN = 160  # characters
 
 
-@click.command()
+@click.command(cls=Command)
 @click.argument("file", required=False)
 @option("--stories", "Topic of story records.", metavar="TOPIC")
 @option("--subscribers", "Their topic; or with FILE, their file.", metavar="TOPIC|FILE")
@@ -37,22 +37,36 @@ _DATA_SHOWN = 160  # characters
     default="ict-notify",
     callback=topic_name,
 )
-@option("--min-heat", "What a push needs.", default="8", metavar="HEAT")
-@option("--per-day", "The most pushes in any 24 hours.", default="3", metavar="N")
-@option("--gap", "The least time between two pushes.", default="1h", metavar="TIME")
-@option("--quiet", "Local hours without a push: 22:00-07:00.", default="none", metavar="HOURS")
-@option("--timezone", "Of the local hours.", default="UTC", metavar="ZONE")
-@option("--digest", "Local time of the daily digest: 07:30.", default="none", metavar="HH:MM")
-@option(
-    "--digest-size", "Stories in a digest.", type=click.IntRange(1, _MOST_IN_A_DIGEST), default=5
-)
-@option("--within", "How near a story must be to a like. 0.6 under cosine.", metavar="DISTANCE")
-@option("--cooldown", "For so long nobody is told a story again.", default="48h", metavar="TIME")
-@option("--min-distance", "Nearer stories count as one. 0.4 under cosine.", metavar="DISTANCE")
-@option("--model", "ONNX model for texts in like: the one of the items.", metavar="NAME")
 @option("--explain", "Only say why this subscriber got each hot story or not.", metavar="ID")
-@option("--encoding", "Code page of the subscribers' file, if not detected.", metavar="NAME")
-@option("--sheet", "Its sheet, if it is a workbook.", metavar="NAME")
+@group(
+    option("--min-heat", "What a push needs.", default="8", metavar="HEAT"),
+    option("--per-day", "The most pushes in any 24 hours.", default="3", metavar="N"),
+    option("--gap", "The least time between two pushes.", default="1h", metavar="TIME"),
+    option("--quiet", "Local hours without a push: 22:00-07:00.", default="none", metavar="HOURS"),
+    option("--timezone", "Of the local hours.", default="UTC", metavar="ZONE"),
+    option("--digest", "Local time of the daily digest: 07:30.", default="none", metavar="HH:MM"),
+    option("--within", "How near a story must be to a like. 0.6 under cosine.", metavar="DISTANCE"),
+    heading="Defaults for a subscriber",
+)
+@group(
+    option(
+        "--digest-size",
+        "Stories in a digest.",
+        type=click.IntRange(1, _MOST_IN_A_DIGEST),
+        default=5,
+    ),
+    option(
+        "--cooldown", "For so long nobody is told a story again.", default="48h", metavar="TIME"
+    ),
+    option("--min-distance", "Nearer stories count as one. 0.4 under cosine.", metavar="DISTANCE"),
+    heading="For all subscribers",
+)
+@group(
+    option("--model", "ONNX model for texts in like: the one of the items.", metavar="NAME"),
+    option("--encoding", "Code page of the subscribers' file, if not detected.", metavar="NAME"),
+    option("--sheet", "Its sheet, if it is a workbook.", metavar="NAME"),
+    heading="Reading subscribers",
+)
 @connection_options
 @service_options
 def notify(file: str | None, **values: Any) -> None:

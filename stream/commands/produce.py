@@ -17,7 +17,7 @@ from stream.commands.shared.connection import (
     to_connection,
     topic_name,
 )
-from stream.commands.shared.options import COUNT, Values, option
+from stream.commands.shared.options import COUNT, Command, Values, option
 from stream.commands.shared.source import Refusals, events_of, file_options, good_rows, show_notices
 
 if TYPE_CHECKING:
@@ -32,7 +32,7 @@ class _Message(NamedTuple):
     ts: float | None = None
 
 
-@click.command()
+@click.command(cls=Command)
 @click.argument("file", nargs=-1, required=True)
 @option("--topic", "Where the events go.", required=True, callback=topic_name)
 @option("--partitions", "Create the topic with so many, if it is missing.", type=COUNT)

@@ -14,12 +14,12 @@ from stream.commands.shared.engine import (
     prepare_engine,
     to_options,
 )
-from stream.commands.shared.options import SHARDS, option
+from stream.commands.shared.options import SHARDS, Command, option
 from stream.commands.shared.output import OutputFile, print_notifications
 from stream.commands.shared.source import Refusals, events_of, file_options, notice
 
 
-@click.command()
+@click.command(cls=Command)
 @click.argument("file", nargs=-1, required=True)
 @engine_options
 @option("--shards", "As many as the topic would have partitions.", type=SHARDS, default=1)

@@ -10,6 +10,7 @@ from msgspec.structs import replace
 
 from connectors.messages.event import Event
 from stream.commands.shared.engine import (
+    CHOOSING,
     METRIC,
     RELEVANCE,
     RULES,
@@ -20,7 +21,7 @@ from stream.commands.shared.engine import (
     prepare_engine,
     to_options,
 )
-from stream.commands.shared.options import group, option
+from stream.commands.shared.options import Command, group, option
 from stream.commands.shared.output import print_notifications
 from stream.commands.shared.source import Refusals, events_of, file_options, notice
 
@@ -30,18 +31,24 @@ if TYPE_CHECKING:
     from stream.core.pipeline import Whole
 
 
-@click.command()
+@click.command(cls=Command)
 @click.argument("file", nargs=-1, required=True)
-@group(K, METRIC)
-@option(
-    "--method",
-    "Local search, the largest clusters, the hottest stories, greedy, or the paper's CT Batch.",
-    type=click.Choice(["search", "popular", "stories", "gmm", "batch"]),
-    default="search",
+@group(
+    K,
+    METRIC,
+    option(
+        "--method",
+        "Local search, the largest clusters, the hottest stories, greedy, or the paper's CT Batch.",
+        type=click.Choice(["search", "popular", "stories", "gmm", "batch"]),
+        default="search",
+    ),
+    *(WINDOW, RELEVANCE, RULES),
+    option("--pin", "An item that must be a member. May be repeated.", multiple=True, metavar="ID"),
+    SEED,
+    heading=CHOOSING,
 )
-@group(RELEVANCE, WINDOW, RULES, STORY_OPTIONS)
-@option("--pin", "An item that must be a member. May be repeated.", multiple=True, metavar="ID")
-@group(SEED, file_options)
+@STORY_OPTIONS
+@file_options
 def select(file: tuple[str, ...], method: str, pin: tuple[str, ...], **values: Any) -> None:
     """Print the best set of a file.
 

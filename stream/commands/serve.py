@@ -12,11 +12,11 @@ from stream.commands.shared.connection import (
     topic_name,
 )
 from stream.commands.shared.engine import METRICS
-from stream.commands.shared.options import option
+from stream.commands.shared.options import Command, option
 from stream.commands.shared.page import page_options, serve_page
 
 
-@click.command()
+@click.command(cls=Command)
 @click.argument(
     "file", required=False, type=click.Path(exists=True, dir_okay=False, allow_dash=True)
 )

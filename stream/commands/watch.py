@@ -13,7 +13,7 @@ from stream.commands.shared.connection import (
     exit_on_outage,
     to_connection,
 )
-from stream.commands.shared.options import option
+from stream.commands.shared.options import Command, option
 from stream.commands.shared.output import print_error, print_json
 
 if TYPE_CHECKING:
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 _CHECK = 10.0  # seconds between looks at the topic, since a reader is silent about an outage
 
 
-@click.command()
+@click.command(cls=Command)
 @NOTIFICATIONS
 @option("--once", "Stop at the end of the topic.", is_flag=True)
 @connection_options

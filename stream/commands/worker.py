@@ -16,7 +16,7 @@ from stream.commands.shared.connection import (
 from stream.commands.shared.engine import ONLY_CHANGES, check_stories, engine_options, to_options
 from stream.commands.shared.fields import field_options, text_options, to_fields
 from stream.commands.shared.loop import service_loop
-from stream.commands.shared.options import option
+from stream.commands.shared.options import Command, option
 from stream.commands.shared.service import run_service, service_options, set_up_process
 
 MAX_K = 500  # so that a set's ids fit one record
@@ -27,7 +27,7 @@ def _names(context: click.Context, parameter: click.Parameter, names: str) -> tu
     return tuple({topic_name(context, parameter, name.strip()): None for name in names.split(",")})
 
 
-@click.command()
+@click.command(cls=Command)
 @option("--topics", "Topics of events, separated by commas.", required=True, callback=_names)
 @NOTIFICATIONS
 @option(

@@ -4,14 +4,14 @@ import logging
 import os
 import pkgutil
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from stream.commands.shared.options import Values, group, option, require_extra
+from stream.commands.shared.options import OptionGroup, Values, group, option, require_extra
 
 if TYPE_CHECKING:
     from connectors.kafka import Connection
@@ -48,7 +48,7 @@ def _pairs(context: click.Context, parameter: click.Parameter, text: str | None)
     return {pair[1]: pair[2] for pair in pairs if pair}
 
 
-def _token_options(prefix: str, purpose: str) -> Callable[[Any], Any]:
+def _token_options(prefix: str, purpose: str) -> OptionGroup:
     return group(
         option(f"{prefix}-url", f"Token endpoint, for {purpose}.", metavar="URL", callback=_urls),
         option(f"{prefix}-ca", "Authorities to trust for it.", type=_FILE),
@@ -81,6 +81,7 @@ connection_options = group(
     option("--password-file", "Or in this file.", type=_FILE),
     _token_options("--oauth", "oauthbearer"),
     option("--oauth-extensions", "Sent with each token.", metavar="A=B,C=D", callback=_pairs),
+    heading="Kafka",
 )
 registry_options = group(
     option(
@@ -98,6 +99,7 @@ registry_options = group(
     option("--registry-key", "That certificate's key.", type=_FILE),
     _token_options("--registry-oauth", "the registry"),
     option("--registry-headers", "Sent with each request.", metavar="A=B,C=D", callback=_pairs),
+    heading="Schema registry",
 )
 
 

@@ -13,6 +13,11 @@ if TYPE_CHECKING:
 METRICS = ("euclidean", "cosine", "haversine", "manhattan", "jaccard")
 STRATEGY_NAMES = "stable, popular, stories, basic, greedy or inherit"  # for the help alone
 
+# Headings in the help.
+CHOOSING = "Choosing the set"
+STORIES = "Stories"
+TUNING = "Tuning"
+
 
 class _Strategy(click.ParamType):  # type: ignore[type-arg]  # click 8.2 has no type argument
     """Any that the engine has. It is not loaded for `--help`."""
@@ -44,6 +49,7 @@ METRIC = option(
     "--metric", "How far apart two vectors are.", type=click.Choice(METRICS), default="euclidean"
 )
 SEED = option("--seed", "Of the random choices.", type=int, default=0)
+BASE = option("--base", "Ratio between the tree's layers.", type=float, default=2.0)
 BUDGET = option(
     "--budget", "Nodes a tree keeps: a number, auto or none.", default="auto", metavar="N"
 )
@@ -70,13 +76,13 @@ STORY_OPTIONS = group(
         type=float,
     ),
     option("--half-life", "Of a story's heat: 2h. Without it, heat is size.", metavar="TIME"),
+    heading=STORIES,
 )
 CAPS = group(
     option("--cap-field", "Field or column with the group that --cap counts.", metavar="NAME"),
-    click.option(
+    option(
         "--cap",
-        envvar="ICT_CAP",
-        help="The most members from a group: 2 for each, or sport=1. May be repeated.",
+        "The most members from a group: 2 for each, or sport=1. May be repeated.",
         multiple=True,
         type=_Cap(),
         metavar="[GROUP=]N",
@@ -94,8 +100,9 @@ engine_options = group(
     K,
     METRIC,
     option("--strategy", f"Picks the set: {STRATEGY_NAMES}.", type=STRATEGY, default="stable"),
-    option("--base", "Ratio between the tree's layers.", type=float, default=2.0),
-    *(BUDGET, TOLERANCE, RELEVANCE, WINDOW, RULES, COOLDOWN, STORY_OPTIONS, SEED),
+    *(WINDOW, RELEVANCE, RULES, COOLDOWN, STORY_OPTIONS),
+    group(BASE, BUDGET, TOLERANCE, SEED, heading=TUNING),
+    heading=CHOOSING,
 )
 
 

@@ -9,6 +9,8 @@ import click
 from connectors.messages.event import MAX_DIMENSION, Event, Fields, KeyType, Placed, TimeUnit
 from stream.commands.shared.options import Values, group, option
 
+READING = "Reading items"  # a heading in the help
+
 
 def _time_format(
     context: click.Context, parameter: click.Parameter, text: str | None
@@ -47,6 +49,7 @@ field_options = group(
         type=click.IntRange(1, MAX_DIMENSION),
         metavar="N",
     ),
+    heading=READING,
 )
 
 text_options = group(
@@ -54,6 +57,7 @@ text_options = group(
     option(
         "--model", "ONNX model for --text-field: a folder or a Hugging Face name.", metavar="NAME"
     ),
+    heading=READING,
 )
 
 

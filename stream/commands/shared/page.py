@@ -24,6 +24,7 @@ page_options = group(
         "Holds a secret that every request must bring.",
         type=click.Path(exists=True, dir_okay=False, path_type=Path),
     ),
+    heading="Live page",
 )
 
 

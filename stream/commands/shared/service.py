@@ -28,6 +28,7 @@ service_options = group(
         type=click.Choice(["debug", "info", "warning", "error"], case_sensitive=False),
         default="info",
     ),
+    heading="Running as a service",
 )
 
 

@@ -10,7 +10,13 @@ from typing import TypeVar
 import click
 
 from connectors.messages.event import BadEvent, Event
-from stream.commands.shared.fields import check_time_unit, field_options, text_options, to_fields
+from stream.commands.shared.fields import (
+    READING,
+    check_time_unit,
+    field_options,
+    text_options,
+    to_fields,
+)
 from stream.commands.shared.options import Values, group, option
 from stream.commands.shared.output import print_error
 
@@ -23,6 +29,7 @@ file_options = group(
     text_options,
     option("--encoding", "The file's code page, if it is not detected.", metavar="NAME"),
     option("--sheet", "The workbook's sheet, if not the first with the columns.", metavar="NAME"),
+    heading=READING,
 )
 
 

@@ -1,6 +1,7 @@
 """The commands that need no broker, run as a user runs them."""
 
 import json
+import re
 import socket
 import sys
 from types import SimpleNamespace
@@ -105,6 +106,23 @@ def test_help_has_examples_and_options_have_variables():
         ).replace("\n    ", "\n  ")
         options = [option for option in command.params if option.param_type_name == "option"]
         assert all(option.envvar.startswith("ICT_") for option in options)
+
+
+@pytest.mark.parametrize("name", cli.commands)
+def test_help_lists_every_option_once_and_a_screenful_at_most_under_a_heading(name):
+    command = cli.commands[name]
+    first, *others = re.split(r"\n\n(?=\S)", command.get_help(command.context_class(command)))[1:]
+    sections = {
+        text.partition(":")[0]: re.findall(r"^  (--[a-z-]+)", text, re.MULTILINE)
+        for text in (first, *others)
+    }
+    flags = [one.opts[0] for one in command.params if one.param_type_name == "option"]
+    assert first.startswith("Options:")
+    assert sorted(flag for listed in sections.values() for flag in listed) == sorted(
+        [*flags, "--help"]
+    )
+    assert all(0 < len(listed) <= 15 for listed in sections.values())
+    assert ("--bootstrap" in flags) == ("--bootstrap" in sections.get("Kafka", ()))
 
 
 @pytest.mark.parametrize("command", ["", *cli.commands])
