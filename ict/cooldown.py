@@ -6,7 +6,8 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from ict.items.order import NO_POOL
-from ict.items.table import Items, Rows
+from ict.items.rows import Rows
+from ict.items.table import Items
 from ict.options import Options
 from ict.selector.answer import Answer
 from ict.space.arrays import Id

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from ict.cooldown import Cooldown
 from ict.guard import Guard, guarded
-from ict.items.table import Rows
+from ict.items.rows import Rows
 from ict.options import Cap, Options
 from ict.pools import Pools
 from ict.selection.caps import UnusedCaps, group_names

@@ -5,7 +5,8 @@
 
 from ict.cooldown import Cooldown, Told
 from ict.items.order import ENTER, EXPIRE, KINDS, LEAVE, NO_POOL, RENEW, slots_in
-from ict.items.table import Items, Rows
+from ict.items.rows import Rows
+from ict.items.table import Items
 from ict.options import Options
 from ict.pools import Pools
 from ict.selection.caps import UnusedCaps

@@ -47,8 +47,7 @@ class Pools:
 
         Returns the steps since the last call, which must then go to `Items.release`.
         """
-        self.items.catch_up(now)
-        steps = self.items.settle()
+        steps = self.items.settle(now)
         self.forest.update(steps)
         return steps
 

@@ -90,7 +90,9 @@ class Clock:
         self, sightings: list[Sighting], reached: float, complete: bool
     ) -> tuple[float, list[float]]:
         """The time that these events reach, and the time that counts for each, as far as known."""
-        now, step, times = self.latest, self.window + self.ahead, [one[1] for one in sightings]
+        now = self.latest
+        step = self.window + self.ahead
+        times = [one[1] for one in sightings]
         for at, time in enumerate(times):
             if time > reached + step:
                 followers = times[at + 1 : at + 1 + FOLLOWERS]

@@ -26,15 +26,15 @@ Each dimension is a world of its own, so an id may have a *version* in several.
 """
 
 import math
-from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
-from zlib import crc32
+from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ict.items import order
 from ict.items.order import CLOCK, ENTER, EXPIRE, KINDS, LEAVE, PIN, RENEW, UNPIN
+from ict.items.rows import Rows, rank
 from ict.items.shelf import Shelf, alike, read, write
 from ict.options import Options
 from ict.space.arrays import NO_SLOTS, Flags, Id, Ints, Vectors, grown, set_state
@@ -44,28 +44,8 @@ from ict.space.distances import Space
 _GROWTH = 16  # a new page has at least one slot for so many that there are
 _COLUMN_GROWTH = 4  # likewise for the columns, which are small but must be copied
 _UNIT_ROUNDING = 1e-6  # by which a float32 unit vector may differ between machines and releases
+_NONE = np.array(None)  # which numpy then need not convert
 _LARGE_SHARE = 8  # a pool with one in so many slots is found faster by a scan than by its list
-
-
-class Rows(NamedTuple):
-    """Items of one dimension, as columns. After `points`, one value may stand for a column.
-
-    A column that is `None` is not written, so leave out only those that are never read.
-    """
-
-    ids: Sequence[Id]
-    points: Vectors
-    homes: Any
-    claims: Any = None
-    scores: Any = None
-    groups: Any = None
-    data: Any = None
-    origins: Any = None
-
-
-def rank(id: Id) -> float:
-    """The same in every process. The product hides the pattern that a checksum keeps."""
-    return crc32(str(id).encode("utf-8", "surrogatepass")) * 2654435761 % 2**32 / 2**32
 
 
 class Items:
@@ -105,7 +85,10 @@ class Items:
             self._move(shelf, shelf.dtype)
 
     def __len__(self) -> int:
-        return sum(len(shelf.index) for shelf in self.shelves.values())
+        count = 0
+        for shelf in self.shelves.values():  # quicker than a generator, which is a call
+            count += len(shelf.index)
+        return count
 
     @property
     def room(self) -> int:
@@ -168,7 +151,7 @@ class Items:
 
     def versions(self, id: Id) -> list[int]:
         slots = []
-        for shelf in self.shelves.values():  # quicker than a comprehension, which is a call
+        for shelf in self.shelves.values():
             if id in shelf.index:
                 slots.append(shelf.index[id])
         return slots
@@ -334,9 +317,9 @@ class Items:
             if index.get(self.ids[slot]) == slot:  # unless a later step meant to replace it
                 del index[self.ids[slot]]
 
-    def settle(self) -> Ints:
-        """The steps that have been taken since the last call, in order."""
-        self.catch_up()
+    def settle(self, now: float = -math.inf) -> Ints:
+        """Catches up. Returns the steps that have been taken since the last call, in order."""
+        self.catch_up(now)
         taken, self._taken = self._taken, []
         return taken[0] if len(taken) == 1 else np.concatenate([NO_SLOTS, *taken])
 
@@ -346,13 +329,14 @@ class Items:
             discarded, self._discarded = np.array(self._discarded), []
             steps = np.concatenate([steps, discarded * KINDS + LEAVE])
         gone = unchecked(order.bury)(steps, self.ages, self.homes, self.pinned)
-        if len(gone):
-            self.ids[gone] = self.data[gone] = None
-            shelves = list(self.shelves.values())
-            for shelf in shelves:
-                own = gone[self._dimensions[gone] == shelf.dimension] if shelves[1:] else gone
-                shelf.free += own.tolist()
-                self._drop_if_empty(shelf)
+        if not len(gone):
+            return
+        self.ids[gone] = self.data[gone] = _NONE
+        shelves = list(self.shelves.values())
+        for shelf in shelves:
+            own = gone[self._dimensions[gone] == shelf.dimension] if len(shelves) > 1 else gone
+            shelf.free += own.tolist()
+            self._drop_if_empty(shelf)
 
     def _take(self, wanted: Ints, newest: int, cutoff: float) -> tuple[Ints, int]:
         if len(self._scratch) < len(wanted) + self.room:

@@ -41,7 +41,9 @@ class GroupSpreads:
 
     def slots(self, tree: Tree, arrivals: Ints) -> Ints:
         """Costs a pass over the pool only when a group has lost half its spread."""
-        items, spreads, k = tree.items, self._spreads, self._k
+        items = tree.items
+        spreads = self._spreads
+        k = self._k
         news = defaultdict[int, list[int]](list)
         for slot, code in zip(arrivals.tolist(), items.codes[arrivals].tolist(), strict=True):
             if self._all or code in spreads:

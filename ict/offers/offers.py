@@ -43,7 +43,9 @@ class Offers:
 
     def slots(self, tree: Tree) -> Ints:
         """Some may be nodes too, or stand twice."""
-        items, count, size = tree.items, tree.count, tree.size
+        items = tree.items
+        count = tree.count
+        size = tree.size
         if not self._sampled and (count == size or (size <= self._small and not tree.resolution)):
             # As for a merger, all items are candidates. The sources catch up when they are needed.
             return NO_SLOTS if count == size else tree.leaves()[::-1].copy()

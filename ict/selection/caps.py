@@ -66,7 +66,9 @@ class UnusedCaps:
     """Notices, once, that caps have found no items, as when a name is misspelt."""
 
     def __init__(self, caps: Caps, patience: float = _PATIENCE) -> None:
-        self._missing, self._grouped, self._items = set(caps.named), False, 0
+        self._missing = set(caps.named)
+        self._grouped = False
+        self._items = 0
         self._open, self._patience = True, patience
 
     def see(self, groups: list[str | None], final: bool = False) -> str | None:

@@ -45,7 +45,9 @@ def lower_gaps(gaps: Floats, distances: Floats) -> float:
     """Takes in the distances to a new pick, and returns the largest gap. -1 is below every gap."""
     use_widest_vectors()
     # Read as integers these numbers keep their order, and only then does LLVM vectorise the loop.
-    own, new, largest = integers(gaps.ctypes.data), integers(distances.ctypes.data), -(2**63)
+    own = integers(gaps.ctypes.data)
+    new = integers(distances.ctypes.data)
+    largest = -(2**63)
     for at in range(len(gaps)):
         own[at] = min(own[at], new[at])
         largest = max(largest, own[at])
@@ -110,12 +112,18 @@ def _pack(matrix: int, rows: Ints, block: Matrix, box: Matrix) -> None:
     """Copies points into a block. The last point fills up a short one."""
     dimension = len(block) - 1
     for axis in range(dimension):
-        low, high, values = math.inf, -math.inf, block[axis]
+        low = math.inf
+        high = -math.inf
+        values = block[axis]
         for at in range(_BLOCK):
             values[at] = doubles(matrix)[rows[min(at, len(rows) - 1)] * dimension + axis]
         for at in range(_BLOCK):
-            low, high, block[-1, at] = min(low, values[at]), max(high, values[at]), math.inf
-        box[axis, 0], box[axis, 1], box[-1, 0] = low, high, math.inf
+            low = min(low, values[at])
+            high = max(high, values[at])
+            block[-1, at] = math.inf
+        box[axis, 0] = low
+        box[axis, 1] = high
+        box[-1, 0] = math.inf
 
 
 @lean_kernel
@@ -136,7 +144,9 @@ def _by_blocks(
         pick, farthest = doubles(matrix + 8 * last * picks[made - 1]), 0.0
         taken[picks[made - 1]] = True
         for block in range(len(blocks)):
-            away, box, gaps = 0.0, boxes[block], blocks[block, last]
+            away = 0.0
+            box = boxes[block]
+            gaps = blocks[block, last]
             for axis in range(last):
                 away += max(box[axis, 0] - pick[axis], pick[axis] - box[axis, 1], 0.0) ** 2
             if away < box[last, 0]:

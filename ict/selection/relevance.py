@@ -60,10 +60,15 @@ def _count(table: Table, clashes: Ints, member: int, floor: float, sign: int) ->
 
 @kernel
 def _climb(table: Table, worth: Floats, floor: float, start: Ints, moves: int) -> Ints:
-    best, members, price, ahead = start, start.copy(), 0.25, 0.0
+    best = start
+    members = start.copy()
+    price = 0.25
+    ahead = 0.0
     clashes = np.zeros(len(worth), np.int64)  # by candidate: the members that are too close
     free_at = np.zeros(len(worth), np.int64)  # the move from which a candidate may go in or out
-    value, seats, pins = np.empty(len(worth)), np.empty(len(worth), np.int64), table.counts[PINS]
+    value = np.empty(len(worth))
+    seats = np.empty(len(worth), np.int64)
+    pins = table.counts[PINS]
     clear_seats(table, seats)
     for member in members:
         _count(table, clashes, member, floor, 1)
@@ -75,7 +80,9 @@ def _climb(table: Table, worth: Floats, floor: float, start: Ints, moves: int) -
             )
         for member in members:
             value[member] = -math.inf
-        leaving, entrant, most = -1, -1, -math.inf
+        leaving = -1
+        entrant = -1
+        most = -math.inf
         for seat in range(pins, len(members)):
             member, group = members[seat], table.candidates[members[seat]].group
             if free_at[member] <= move:
@@ -86,7 +93,9 @@ def _climb(table: Table, worth: Floats, floor: float, start: Ints, moves: int) -
                 for other in range(len(worth)):
                     gain = value[other] - loss + (price if row[other] < floor else 0.0)
                     if gain > most and (seats[other] > 0 or table.candidates[other].group == group):
-                        leaving, entrant, most = seat, other, gain
+                        leaving = seat
+                        entrant = other
+                        most = gain
         if leaving < 0:
             continue
         member, members[leaving] = members[leaving], entrant

@@ -122,7 +122,9 @@ def greedy_within(
     k, first = len(free), first_picks(table, pinned, free.item(0))
     if not len(first):
         return first, 0.0
-    picks, spread, capped = free, bar, len(rules.groups) > 0
+    picks = free
+    spread = bar
+    capped = len(rules.groups) > 0
     if len(pinned) or capped:
         picks = extend(table, first, k, -math.inf, math.inf)[0]
         spread = diversity(table, picks)

@@ -99,7 +99,9 @@ def _pick_clash(
     table: Table, search: Search, members: Ints, threshold: float, price: Ints, weigh: int
 ) -> tuple[int, int]:
     """The seats of a random clash, or -1. With `weigh`, all clashes get heavier."""
-    one, two, seen = -1, -1, 0
+    one = -1
+    two = -1
+    seen = 0
     for seat in range(len(members)):
         member = members[seat]
         if search.cost[member] > _TAKEN + price[member]:
@@ -119,7 +121,9 @@ def _pick_clash(
 @inner_kernel
 def _cheapest(search: Search, barred: int, banned: int) -> tuple[int, int]:
     """The candidate with the least cost plus noise, and that sum."""
-    best, least, draw = -1, _TAKEN // 2, _draw(search)
+    best = -1
+    least = _TAKEN // 2
+    draw = _draw(search)
     for candidate in range(len(search.cost)):
         if search.cost[candidate] < least and candidate != barred and candidate != banned:
             noisy = search.cost[candidate] + ((candidate + draw) * 2654435761 >> 24 & 255)
@@ -133,7 +137,9 @@ def repair(
     table: Table, search: Search, members: Ints, threshold: float, moves: int, price: Ints
 ) -> bool:
     """Swaps members until no pair clashes, preferring a low price. Tells whether it got there."""
-    cost, last_in, last_out = search.cost, -1, -1
+    cost = search.cost
+    last_in = -1
+    last_out = -1
     if len(cost) == len(members):
         return False
     for candidate in range(len(cost)):
@@ -147,7 +153,9 @@ def repair(
         if clash[0] < 0 or move == moves or search.state[_LOOKED] > _LOOKS:
             return clash[0] < 0
         banned = last_out if len(cost) > len(members) + 1 else -1
-        leaving, entrant, least = -1, -1, _TAKEN
+        leaving = -1
+        entrant = -1
+        least = _TAKEN
         for turn in range(4):  # the last move may be undone only where the rules leave no other
             seat, strict = clash[turn % 2], turn < 2
             member = members[seat]
@@ -157,11 +165,15 @@ def repair(
                 _count(table, search, member, threshold, -1)
                 candidate, offer = _cheapest(search, member, banned if strict else -1)
                 if candidate >= 0 and offer - cost[member] < least:
-                    leaving, entrant, least = seat, candidate, offer - cost[member]
+                    leaving = seat
+                    entrant = candidate
+                    least = offer - cost[member]
                 _count(table, search, member, threshold, 1)
         if entrant < 0:
             return False
-        last_out, last_in, members[leaving] = members[leaving], entrant, entrant
+        last_out = members[leaving]
+        last_in = entrant
+        members[leaving] = entrant
         _count(table, search, last_out, threshold, -1)
         _count(table, search, last_in, threshold, 1)
         search.state[MOVES] += 1
@@ -173,7 +185,9 @@ def improve(table: Table, start: Ints, moves: int, seed: int) -> Ints:
     """The most diverse set that the moves reach. Starting a repair counts as k / 4 of them."""
     count = table.counts[COUNT]
     search, free = new_search(count, seed), np.zeros(count, np.int64)
-    best, trial, left = start.copy(), start.copy(), min(moves, _WORK // count)
+    best = start.copy()
+    trial = start.copy()
+    left = min(moves, _WORK // count)
     while left > search.state[MOVES]:
         if search.state[_ENTRIES] > _PAIRS // 2:
             forget_weights(search)
@@ -190,7 +204,9 @@ def approach(table: Table, start: Ints, target: float, moves: int, seed: int) ->
     """A set above `target`, or else the best that bisection finds. It has `moves` for each try."""
     count = table.counts[COUNT]
     search, free = new_search(count, seed), np.zeros(count, np.int64)
-    best, trial, threshold = start, start.copy(), target
+    best = start
+    trial = start.copy()
+    threshold = target
     for _ in range(6):
         forget_weights(search)
         if repair(table, search, trial, threshold, min(moves, _WORK // (6 * count)), free):

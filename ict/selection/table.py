@@ -191,7 +191,9 @@ def extend(table: Table, first: Ints, k: int, level: float, room: float) -> tupl
     After `first`, each is the youngest with more than `room` around it, or else the farthest.
     A pass over all candidates keeps the caps, and ends early if they leave no more.
     """
-    gaps, picks, reach = np.empty(table.counts[COUNT]), np.empty(k, np.int64), math.inf
+    gaps = np.empty(table.counts[COUNT])
+    picks = np.empty(k, np.int64)
+    reach = math.inf
     for other in range(len(gaps)):
         own = table.candidates[other]
         barred = level == -math.inf and own.group and not own.group & CAP

@@ -22,7 +22,9 @@ _WORK = 8e8  # coordinates that one round of all starts may read
 
 def best_set(metric: Metric, vectors: Vectors, whole: Table, greedy: Ints, seed: int) -> Ints:
     """At least as diverse as `greedy`, under the rules of `whole`, the table of all the vectors."""
-    k, pins, groups = len(greedy), whole.counts.item(PINS), whole.candidates["group"]
+    k = len(greedy)
+    pins = whole.counts.item(PINS)
+    groups = whole.candidates["group"]
     if k < 2 or k <= pins:
         return greedy
     if len(vectors) <= max(_SPREAD, 4 * k):

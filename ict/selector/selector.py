@@ -63,7 +63,9 @@ class Selector:
         items, caches = self._items, self._caches
         caches.trim()
         self._serial += 1
-        rows, offers, end = [], [], 0
+        rows = []
+        offers = []
+        end = 0
         for one in requests:
             if len(one.offers):
                 offers.append(one.offers)
@@ -91,7 +93,9 @@ class Selector:
 
     def _prepare(self, request: Request) -> None:
         """Finds the last members by their ids, and gives the pool's table room."""
-        items, options, pool = self._items, self._options, request.pool
+        items = self._items
+        options = self._options
+        pool = request.pool
         plain = self._find(pool, request.last.plain)
         members = NO_SLOTS
         if options.relevance:
@@ -113,7 +117,10 @@ class Selector:
         return own
 
     def _choose(self, request: Request, found: Found, greedy: Ints) -> Answer:
-        items, options, caches, pool = self._items, self._options, self._caches, request.pool
+        items = self._items
+        options = self._options
+        caches = self._caches
+        pool = request.pool
         if not found.picks:
             figures = Figures(radius=0.0 if options.traits.sampled else None)
             return self._answer(request, found, Choice(NO_SLOTS), figures)
@@ -163,7 +170,10 @@ class Selector:
         doubt: str | None = None,
     ) -> Answer:  # fmt: skip
         """Names the members, and leaves the caches as they belong to the result."""
-        items, caches, pool, last = self._items, self._caches, request.pool, request.last
+        items = self._items
+        caches = self._caches
+        pool = request.pool
+        last = request.last
         ids = items.name(choice.members)
         data = items.data[choice.members].tolist()
         extras = choice.similar or repeat(None), choice.standings or repeat(None)

@@ -34,7 +34,7 @@ def machine_memory() -> float:
 
 def zeros(length: int, dtype: np.dtype[Any]) -> NDArray[Any]:
     """A large array gets a mapping of its own, since malloc would keep the holes around it."""
-    if length * dtype.itemsize < _MAPPED or dtype.hasobject:
+    if length * dtype.itemsize < _MAPPED:
         return np.zeros(length, dtype)
     memory = mmap.mmap(-1, length * dtype.itemsize, access=mmap.ACCESS_COPY)
     with suppress(AttributeError, OSError):  # only Linux has huge pages to give
@@ -50,20 +50,19 @@ def aligned(rows: int, columns: int, dtype: np.dtype[Any]) -> Vectors:
     return memory[start : start + size].reshape(rows, columns)
 
 
-def as_page(matrix: Vectors) -> Vectors:
-    """A copy that a store can take for its own."""
-    page = aligned(len(matrix), matrix.shape[1], matrix.dtype)
-    page[:] = matrix
-    return page
-
-
 def grown(array: NDArray[Any], length: int, fill: object) -> NDArray[Any]:
-    """The array or a longer copy. A copied pool may not own its memory, so none is resized."""
+    """The array or a longer copy. A copied pool may not own its memory, so none is resized.
+
+    Zeros take no memory until they are written, so a column that is never used stays free.
+    """
     if len(array) >= length:
         return array
+    if array.dtype.hasobject:
+        return np.concatenate([array, np.full(length - len(array), fill, object)])
     longer = zeros(length, array.dtype)
-    longer[: len(array)] = array
-    if not isinstance(fill, int) or fill:  # zeros are there already, and take no memory yet
+    if array.view(np.uint8).any():
+        longer[: len(array)] = array
+    if not isinstance(fill, int) or fill:
         longer[len(array) :] = fill
     return longer
 

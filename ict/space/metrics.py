@@ -245,7 +245,9 @@ def resolve(metric: str | Distance) -> Metric:
 
 def rough_squares(a: Vectors, b: Vectors) -> tuple[Vectors, float]:
     """All squared Euclidean distances from one matrix product, and how far off each may be."""
-    left, right, squares = np.vecdot(a, a), np.vecdot(b, b), (-2 * a) @ b.T
+    left = np.vecdot(a, a)
+    right = np.vecdot(b, b)
+    squares = (-2 * a) @ b.T
     squares += left[:, None]
     squares += right
     return squares, 4 * rounding(a.shape[1]) * float(left.max() + right.max()) + 1e-30

@@ -88,7 +88,9 @@ def _nearest(arrays: Arrays, jury: _Jury, rules: Rules, members: Ints) -> int:
 def _review(arrays: Arrays, row: int, moved: Ints) -> int:
     """A pass over a story's items. It writes those that have moved, and returns how many."""
     story = arrays.rows[row]
-    slot, pin, count = story.first, -1, 0
+    slot = story.first
+    pin = -1
+    count = 0
     story.heat = 0.0
     story.last = arrays.times[slot]
     while slot >= 0:
@@ -137,9 +139,8 @@ def tally(arrays: Arrays) -> Ints:
             if story.unsure:
                 count += _review(arrays, row, moved[count:])
             # Rounded, since its last digits depend on the order of a sum, and would break ties.
-            story.key = (
-                math.log2(np.float64(np.float32(story.heat))) + story.last / arrays.half_life
-            )
+            heat = np.float64(np.float32(story.heat))
+            story.key = math.log2(heat) + story.last / arrays.half_life
             story.stale = story.unsure = False
             story.news = True
     return moved[:count]

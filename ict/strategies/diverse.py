@@ -22,7 +22,9 @@ def with_relevance(candidates: Candidates, last: Choice, rules: Rules, plain: In
     settings = candidates.settings
     if not settings.relevance or len(plain) <= len(rules.pinned):
         return Choice(plain)
-    metric, table, slots = settings.metric, candidates.table, candidates.slots
+    metric = settings.metric
+    table = candidates.table
+    slots = candidates.slots
     numbers = candidates.numbers(plain)
     spread = metric.to_user(diversity(table, numbers)) if len(plain) > 1 else 0.0
     floor = metric.from_user((1 - settings.relevance) * spread)

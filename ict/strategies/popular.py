@@ -13,7 +13,9 @@ from ict.strategies.interface import Candidates, Choice
 
 def choose(candidates: Candidates, last: Choice, rules: Rules) -> Choice:
     """Its memory is the radius, and the pool size that it samples by."""
-    settings, items, nodes = candidates.settings, candidates.items, candidates.nodes
+    settings = candidates.settings
+    items = candidates.items
+    nodes = candidates.nodes
     search, memory = last.cache, last.memory or (0.0, 0)
     if not search or (search.radius, search.size) != memory:
         search = Facilities(settings.k, *memory)

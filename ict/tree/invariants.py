@@ -44,7 +44,10 @@ def _check_nodes(tree: Tree, base: float) -> None:
 
 
 def _check_leaves(tree: Tree) -> None:
-    space, nodes, links, reach = tree.space, tree.nodes, tree.links, tree.reach
+    space = tree.space
+    nodes = tree.nodes
+    links = tree.links
+    reach = tree.reach
     shrunk = 1 - rounding(space.dimension)
     slots = tree.items.of(tree.pool)
     if len(slots) != tree.size or (links["next"][slots] == ABSENT).any():

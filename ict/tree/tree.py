@@ -214,7 +214,10 @@ class Tree:
 
     def _renew_nodes(self) -> None:
         """Coarsens or refines, which leaves every leaf loose."""
-        own, links, slots, choice = self.own, self.links, self._slots(), self.nodes
+        own = self.own
+        links = self.links
+        slots = self._slots()
+        choice = self.nodes
         first = list(range(max(self.count, 1)))
         absent = links["next"][slots] == ABSENT
         links["next"][slots[~absent]] = LOOSE

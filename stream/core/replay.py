@@ -35,7 +35,9 @@ def batches(
     log: Log, every: int, pipeline: Pipeline
 ) -> Iterator[tuple[Sequence[str], Sequence[Event], Callable[[], list[Event]] | None]]:
     """Places and events. If a refresh is due after them, also a way to see the next events."""
-    first, left, options = True, every, pipeline.options
+    first = True
+    left = every
+    options = pipeline.options
     waiting: list[tuple[str, Event]] = []
 
     def ahead() -> list[Event]:

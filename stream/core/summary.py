@@ -71,7 +71,9 @@ def encode(summaries: Iterable[Summary]) -> Iterator[bytes]:
             if size > _CHUNK_BYTES:
                 parts.append(replace(summary, changes=summary.changes[start:at], more=True))
                 yield codec.pack(parts)
-                parts, start, size = [], at, 0
+                parts = []
+                start = at
+                size = 0
             size += 4 * (len(change.id) + len(change.group or "")) + 32
             size += len(change.point) + len(change.data or b"")
         parts.append(replace(summary, changes=summary.changes[start:]) if start else summary)

@@ -48,7 +48,9 @@ class CandidateRecords:
 
     def save(self, steps: Ints) -> None:
         """Takes the steps of `CandidateStore.settle`."""
-        candidates, items, journal = self._candidates, self._items, self._journal
+        candidates = self._candidates
+        items = self._items
+        journal = self._journal
         self._make_room()
         for pool, shard in candidates.reported:
             key = items.names[pool], items.shelf_of(pool).dimension, shard

@@ -46,7 +46,9 @@ def doubt(verdict: Verdict) -> str:
 
 class ShardClock:
     def __init__(self, window: float, number: int, shards: int) -> None:
-        self._clock, self._number, self._shards = Clock(window), number, shards
+        self._clock = Clock(window)
+        self._number = number
+        self._shards = shards
         self._recent: list[tuple[float, float]] = []
         self._base, self._since = -math.inf, 0.0
         self._real = 0.0  # the real time of this step
@@ -111,7 +113,9 @@ class ShardClock:
         Unless the group is quiet, a shard with input `waiting` stays as it is: an item that it
         expired early could not be kept alive by an update.
         """
-        clock, others, before = self._clock, self._others, self._clock.latest
+        clock = self._clock
+        others = self._others
+        before = self._clock.latest
         quiet = len(others) >= self._shards - 1 and read_to >= max(self._moved, self._group_moved)
         if waiting and not quiet:
             return []

@@ -66,7 +66,9 @@ def stage(items: Items, record: SegmentRecord, cap_field: str | None) -> Staged:
         groups = [_group(data, cap_field) for data in record.data]
     origins = [sys.intern(origin) for origin in record.origins]
     columns = record.ts, record.scores, groups, record.data, origins
-    runs, parts, start = [Run(*run) for run in record.runs], [], 0
+    runs = [Run(*run) for run in record.runs]
+    parts = []
+    start = 0
     for (dimension, _), alike in groupby(runs, lambda run: (run.dimension, run.point_bytes)):
         own = list(alike)
         rows = slice(start, start := start + sum(run.size for run in own))

@@ -168,7 +168,9 @@ class Shard:
 
     def _take(self, batch: Batch, row: int, slot: int, origin: str) -> bool:
         """Applies one event. Tells whether the row that was staged for it has become an item."""
-        op, id, time = batch.ops[row], batch.ids[row], batch.times[row] or 0.0
+        op = batch.ops[row]
+        id = batch.ids[row]
+        time = batch.times[row] or 0.0
         if op == "pin" or op == "unpin":
             self._pin(id, op == "pin", time, origin)
             return False
@@ -221,7 +223,9 @@ class Shard:
 
     def _update(self, event: Batch, origin: str) -> None:
         """One event without a vector, which takes that of its item."""
-        items, id, seconds = self.items, event.ids[0], self._options.seconds
+        items = self.items
+        id = event.ids[0]
+        seconds = self._options.seconds
         items.catch_up()
         # Whether an item had expired by then must not depend on when the last refresh was.
         cutoff = (event.times[0] or 0.0) - seconds if seconds else -math.inf
@@ -304,7 +308,9 @@ class Shard:
     def resume(self, checkpoint: Values) -> None:
         """Ends loading. The state may have been written under other options."""
         assert self._segments
-        saved, items, expiring = ShardCheckpoint(*checkpoint), self.items, self._options.seconds
+        saved = ShardCheckpoint(*checkpoint)
+        items = self.items
+        expiring = self._options.seconds
         if expiring and not saved.expiring:  # the verdicts on the items were not stored
             saved = saved._replace(clock=None)
         self.recent_removes.held = saved.held
