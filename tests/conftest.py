@@ -18,6 +18,7 @@ EAGER = (
 
 def pytest_configure(config):
     """What the processes of a parallel run would each do otherwise: start a broker, and compile."""
+    os.environ["ORT_DISABLE_TELEMETRY"] = "1"  # some tests import onnxruntime themselves
     processes.FORK, shared = True, None
     if config.getoption("numprocesses", None) and "KAFKA_BOOTSTRAP" not in os.environ:
         folder = tempfile.TemporaryDirectory()

@@ -1,6 +1,7 @@
 """Turns texts into vectors, with a sentence-embedding model in ONNX form."""
 
 import logging
+import os
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -30,6 +31,8 @@ class Embedder:
     """
 
     def __init__(self, model: str, threads: int = 0) -> None:
+        # Or onnxruntime reports to its maker. It looks at this when it is first imported.
+        os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
         try:
             import huggingface_hub  # noqa: F401
             import onnxruntime
