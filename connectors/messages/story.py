@@ -23,6 +23,7 @@ MAX_LISTED = 20
 class Listed(Struct):
     id: str
     data: Any = None
+    data_omitted: bool = False  # it has some, which did not fit the record
 
 
 class StoryRecord(Struct):
@@ -60,8 +61,13 @@ def as_message(record: StoryRecord) -> dict[str, Any]:
     message = {"v": VERSION, **msgspec.structs.asdict(record)}
     message["ts"] = iso_time(record.ts)
     message["since"] = iso_time(record.since)
-    message["items"] = [msgspec.structs.asdict(item) for item in record.items]
+    message["items"] = list(map(_as_item, record.items))
     return message
+
+
+def _as_item(item: Listed) -> dict[str, Any]:
+    fields = {"id": item.id, "data": item.data}
+    return fields | {"data_omitted": True} if item.data_omitted else fields
 
 
 def encode(record: StoryRecord, limit: int | None = None) -> bytes:

@@ -9,7 +9,7 @@ import structlog
 
 from connectors.kafka import Incoming, Partition
 from connectors.messages import push, story, subscriber
-from connectors.messages.event import MAX_MESSAGE_BYTES, BadEvent
+from connectors.messages.event import MAX_DATA_BYTES, MAX_MESSAGE_BYTES, BadEvent
 from connectors.messages.subscriber import Change
 from connectors.partitioning import partitions_of
 from connectors.text.likes import embed_likes
@@ -28,6 +28,7 @@ from stream.worker.settings import NotifierSettings
 
 _BACKLOG = 2000  # offsets
 _TEXTS = 256  # messages in a batch, if they may have texts to embed
+_STEP_BYTES = 16 * 2**20  # of pushes, so that a transaction ends in time
 _PAUSE = 0.1  # seconds, like those below
 _BLIND = 5.0  # without a look at the topics' ends, after which a backlog may have come
 _NOTICES = 5.0
@@ -51,6 +52,7 @@ class NotifierRole(Role):
         self._misplaced: list[tuple[Incoming, int]] = []  # likewise, each with its home
         self._due_since: float | None = None
         self._served = False
+        self._largest = 0  # push so far, in bytes
         self._next_tick = time.time() + settings.roll_every
         self._next_notices = time.time() + _NOTICES
         self._next_warning = -math.inf
@@ -163,11 +165,13 @@ class NotifierRole(Role):
             for reason, count in withheld(core).items():
                 metrics.WITHHELD.labels(reason).inc(count)
         self._served = True
-        pushes = core.serve()
+        pushes = core.serve(_STEP_BYTES // (self._largest or MAX_DATA_BYTES))
         headers = [("ict-group", self._settings.group.encode())]
         homes = partitions_of([one.subscriber for one in pushes], self._view.published.topic.size)
         for one, home in zip(pushes, homes, strict=True):
-            record = one.subscriber.encode(), push.encode(one, MAX_MESSAGE_BYTES), headers
+            value = push.encode(one, MAX_MESSAGE_BYTES)
+            self._largest = max(self._largest, len(value))
+            record = one.subscriber.encode(), value, headers
             output[Partition(self._settings.notifications, home)].append(record)
         digests = sum(one.kind == "digest" for one in pushes)
         metrics.PUSHES.labels("digest").inc(digests)

@@ -85,13 +85,11 @@ class Notifier:
         people = float(self.people.due.min(initial=math.inf))
         return min([people, *(pool.due for pool in self.pools.values())])
 
-    def serve(self) -> list[Push]:
-        """What is due for some people. Call it again while `next_due` is not in the future."""
+    def serve(self, most: int = _PEOPLE) -> list[Push]:
+        """What is due for so many people. Call it again while `next_due` is not in the future."""
         people = self.people
-        for pool in self.pools.values():
-            if pool.due <= self.now:
-                self._wake_for_news(pool)
-        rows = np.flatnonzero(people.due <= self.now)[:_PEOPLE]
+        self._wake_for_news()
+        rows = np.flatnonzero(people.due <= self.now)[: min(most, _PEOPLE)]
         if not len(rows):
             return []
         moments = people.moments(rows, self.now)
@@ -151,14 +149,15 @@ class Notifier:
         self._remember(rows, number, SEEN)
         self.people.due[rows] = -math.inf
 
-    def _wake_for_news(self, pool: Stories) -> None:
+    def _wake_for_news(self) -> None:
         people = self.people
-        news = pool.news(people.bar.min(initial=math.inf), self.now)
-        for look in self.looks(pool, news):
-            waiting = (people.bar <= look.heat.max()) & (people.due > self.now)
-            for rows in self.members(pool, waiting):
-                woken, _ = look.allowed(PUSH_RULES, rows)
-                people.due[woken] = self.now
+        least = people.bar.min(initial=math.inf)
+        for pool in (pool for pool in self.pools.values() if pool.due <= self.now):
+            for look in self.looks(pool, pool.news(least, self.now)):
+                waiting = (people.bar <= look.heat.max()) & (people.due > self.now)
+                for rows in self.members(pool, waiting):
+                    woken, _ = look.allowed(PUSH_RULES, rows)
+                    people.due[woken] = self.now
 
     def _free_at(self, rows: Array, moments: Array) -> Array:
         return np.asarray(np.max([*policy.waits(self.present, rows, moments).values()], axis=0))

@@ -82,8 +82,10 @@ class Look:
         return np.asarray(outranked & (self._people.min_heat[rows, None] > 0))
 
     def shown(self, rows: Array) -> Array:
-        """The position of the first listed item that is not muted."""
-        muted = self._items_with(self._people.mute.gather(rows))
+        """The position of the first listed item that is known not to be muted."""
+        terms = self._people.mute.gather(rows)
+        muted = self._items_with(terms)
+        muted[terms.counts > 0] |= np.array([story.omitted for story in self.stories], np.uint32)
         return np.asarray(np.bitwise_count(muted & ~(muted + 1)))
 
     def allowed(self, rules: "Rules", rows: Array) -> tuple[Array, Array]:

@@ -54,6 +54,11 @@ class Story:
         return self.record.size + _PROMISE * self.record.heat_at(now)
 
     @cached_property
+    def omitted(self) -> int:
+        """A bit for each listed item whose data is not known."""
+        return sum(item.data_omitted << position for position, item in enumerate(self.items))
+
+    @cached_property
     def terms(self) -> dict[int, int]:
         """For each term in the listed items' data, a bit for each item that has it."""
         bits: dict[int, int] = defaultdict(int)

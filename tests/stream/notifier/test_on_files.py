@@ -7,6 +7,7 @@ import pytest
 
 from benchmarks.harness.processes import ict
 from connectors.messages.event import BadEvent
+from connectors.messages.story import encode
 from connectors.messages.subscriber import Seen, Subscriber
 from stream.core.notifier import Notifier, NotifyOptions, policy
 from tests.stream.notifier.news import HOUR, START, story, write
@@ -80,6 +81,13 @@ def test_a_mute_holds_however_its_accents_and_spaces_are_encoded(notify):
     record = story("a", data=[{"by": "Caf\xe9 Post"}, {"by": "Times"}])
     result = notify([record], [{"id": "p", "mute": {"by": "Cafe\u0301\xa0Post "}, "quiet": ""}])
     assert told(result) == [("p", 0, "a-1")]
+
+
+def test_an_item_whose_data_did_not_fit_its_record_may_be_muted(notify):
+    record = story("a", data=[{"by": "Post", "text": "x" * 2000}, {"by": "Times"}])
+    cut = json.loads(encode(record, limit=1000))
+    result = notify([cut], [{"id": "p", "mute": {"by": "Post"}}, {"id": "q"}])
+    assert told(result) == [("p", 0, "a-1"), ("q", 0, "a-0")]
 
 
 @pytest.mark.parametrize(

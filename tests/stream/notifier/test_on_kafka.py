@@ -10,6 +10,7 @@ import pytest
 from benchmarks.harness.notifiers import Notifiers
 from benchmarks.harness.processes import ict, until
 from connectors.partitioning import partitions_of
+from connectors.text import DEFAULT_MODEL, Embedder
 from tests.stream.notifier.news import HOUR, story
 
 
@@ -133,7 +134,26 @@ def test_a_remove_leaves_nothing_of_the_person(group):
     notifiers.subscribe([{"op": "remove", "id": "secret-id"}])
     notifiers.subscribe([{"op": "seen", "id": "secret-id", "story": "a"}])
     until(lambda: time.sleep(1) or not holding(b"secret"), "the erasure", 3 * within)
+    state = f"{notifiers.group}.notifier-state"
+
+    def graves():
+        return {one.key(): one.value() for one in group.records(state) if b"grave" in one.key()}
+
+    until(lambda: list(graves().values()) == [None], "the remove itself to be forgotten")
     assert holding(b"stays") and not process.logged("erasure is not bounded")
+
+
+def test_a_liked_text_is_embedded_once_and_outlasts_the_model(group):
+    notifiers, now = Notifiers(group, 1), time.time()
+    notifiers.subscribe([{"id": "p", "like": ["electric cars"]}])
+    first = notifiers.start("--model", DEFAULT_MODEL)
+    notifiers.settle()
+    first.stop()
+    texts = ["Storm floods the coast", "Sales of electric cars double"]
+    storm, cars = Embedder(DEFAULT_MODEL).embed(texts).tolist()
+    notifiers.tell([story("a", 50, now, vector=storm), story("b", 10, now, vector=cars)])
+    notifiers.start()
+    hears(notifiers, {"p": "b"})
 
 
 @pytest.mark.parametrize("first", ["worker", "notify"])
