@@ -48,9 +48,9 @@ class Week(NamedTuple):
     vectors: np.ndarray
     texts: list[str]
 
-    def events(self, pools: bool = False) -> Iterator[list[Event]]:
-        for start in range(0, len(self.ids), EVERY):
-            ids = self.ids[start : start + EVERY].tolist()
+    def events(self, every: int = EVERY, pools: bool = False) -> Iterator[list[Event]]:
+        for start in range(0, len(self.ids), every):
+            ids = self.ids[start : start + every].tolist()
             events = data.additions(ids, self.vectors[ids])
             for id, event in zip(ids, events, strict=True):
                 category = str(self.categories[id])
@@ -59,10 +59,10 @@ class Week(NamedTuple):
                 event.pool = category if pools else event.pool
             yield events
 
-    def stories(self) -> list[StoryRecord]:
+    def stories(self, every: int = EVERY) -> list[StoryRecord]:
         options = Options(10, METRICS["cosine"], "stories", window="24h", half_life="2h")
         pipeline, records = Pipeline(options, told=True), []
-        for events in self.events():
+        for events in self.events(every):
             pipeline.apply(events)
             pipeline.refresh()
             records += pipeline.merger.story_records()
