@@ -58,7 +58,9 @@ def test_the_tutorial(group, tmp_path):
     page = page.replace("examples/", f"{ROOT}/examples/")
     page = re.sub(r"(--topics?) headlines", rf"\1 {group.topic}", page)
     page = page.replace(" feed", f" {group.sets}").replace("tutorial", group.group)
-    _, make, select, broker, *live = re.findall(r"```sh\n(.*?)```", page, re.DOTALL)
+    _, make, select, broker, *live, stories, people, notify = re.findall(
+        r"```sh\n(.*?)```", page, re.DOTALL
+    )
     assert broker == "make kafka\n"
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     where = {"shell": True, "cwd": tmp_path}
@@ -76,6 +78,14 @@ def test_the_tutorial(group, tmp_path):
     lines = subprocess.check_output(replay + worker[worker.index("--metric") :], **where)
     for line in lines.splitlines():
         check_counts(json.loads(line), rows, vectors)
+
+    subprocess.run(stories + people, check=True, **where)
+    told = {"ada": [], "ben": []}
+    for push in map(json.loads, subprocess.check_output(notify, **where).splitlines()):
+        told[push["subscriber"]] += push["items"]
+    assert sorted(map(story_of, told["ada"])) == ["Moon", "rates"]
+    assert all(item["data"]["publisher"] != "Daily Example" for item in told["ada"])
+    assert len(told["ben"]) == len(set(map(story_of, told["ben"]))) == 2
 
     group.create(2)
     pushes, processes = tmp_path / "pushes", []
