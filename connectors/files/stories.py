@@ -10,6 +10,7 @@ from connectors.messages.event import BadEvent, InputError
 
 def read_stories(path: str) -> Iterator[tuple[str, story.StoryRecord | BadEvent]]:
     """Each record, or why its line is none, with its place. `-` is standard input."""
+    name = "stdin" if path == "-" else path
     try:
         for source in sources_in(path):
             for count, (place, line) in enumerate(numbered(Lines(source, "utf-8"))):
@@ -21,6 +22,6 @@ def read_stories(path: str) -> Iterator[tuple[str, story.StoryRecord | BadEvent]
                         raise InputError(f"{place}: no story record, as {error}; {hint}") from None
                     yield place, BadEvent("format", str(error))
     except OSError as error:
-        raise InputError(f"{error.filename or path}: {error.strerror or error}") from None
+        raise InputError(f"{error.filename or name}: {error.strerror or error}") from None
     except UnicodeError as error:
-        raise InputError(f"{path}: {error}") from None
+        raise InputError(f"{name}: {error}") from None

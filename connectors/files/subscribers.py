@@ -66,13 +66,14 @@ def holds_subscribers(path: str, encoding: str | None, sheet: str | None) -> boo
 
 
 def _rows(path: str, encoding: str | None, sheet: str | None) -> Rows:
+    name = "stdin" if path == "-" else path
     try:
         for source in sources_in(path):
             yield from read_rows(source, _FIELDS, encoding, sheet)
     except OSError as error:
-        raise InputError(f"{error.filename or path}: {error.strerror or error}") from None
+        raise InputError(f"{error.filename or name}: {error.strerror or error}") from None
     except UnicodeError as error:
-        raise InputError(f"{path}: {error}; name the file's code page with --encoding") from None
+        raise InputError(f"{name}: {error}; name the file's code page with --encoding") from None
     except InputError as error:  # these options are for events
         text = re.sub(r" for --\w+-field|, and pass --vector-field", "", str(error))
         raise InputError(text) from None

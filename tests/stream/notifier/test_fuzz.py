@@ -76,3 +76,8 @@ def test_any_file(target):
         for _ in range(600 // len(SAMPLES[target])):
             seen |= outcomes(target, damage(rng, content))
     assert seen >= {"push", "format", "refused"}
+
+
+@pytest.mark.parametrize("target", SAMPLES)
+def test_text_that_ends_within_a_character(target):
+    assert outcomes(target, '{"id": "p"}'.encode("utf-16")[:-1]) == {"refused"}
