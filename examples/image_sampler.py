@@ -1,25 +1,25 @@
 """Collect diverse images from a sampler whose successive images look alike.
 
-    pip install '.[paper]'
-    python examples/image_sampler.py --digit 4 --out samples.png
+    pip install '.[sampler]'
+    python examples/image_chains.py out/chains.npy
+    python examples/image_sampler.py out/chains.npy --out out/samples.png
 
-`collect` takes any iterator of images. `Sampler` is a much smaller stand-in for the paper's plug
-and play generative network: the same kind of chain, but on the pixels of 8 x 8 digits.
+`collect` takes any iterator of images, so it can also follow a sampler while that runs.
 """
 
-import argparse
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import combinations, count, islice
+from itertools import combinations, islice
+from pathlib import Path
 from typing import NamedTuple
 
+import click
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from sklearn.datasets import load_digits
-from sklearn.linear_model import LogisticRegression
-from sklearn.neural_network import MLPRegressor
 
 import ict
 
+K = 5
 STEPS = (20, 100, 200)
 
 
@@ -35,73 +35,91 @@ class Snapshot(NamedTuple):
 
 
 def collect(
-    images: Iterable[np.ndarray], k: int = 5, after: Sequence[int] = STEPS, seed: int = 0
+    images: Iterable[np.ndarray], k: int = K, after: Sequence[int] = STEPS, seed: int = 0
 ) -> Iterator[Snapshot]:
     """Inherit's k images, and k random ones, `after` so many steps. The images share a shape."""
     pool = ict.Diversifier(k, strategy="inherit")
-    rng, seen = np.random.default_rng(seed), []
+    rng = np.random.default_rng(seed)
+    seen = []
     for step, image in enumerate(islice(images, max(after))):
         seen.append(np.array(image, float))  # a copy, since a sampler may reuse its buffer
         pool.add([step], [seen[step].ravel()])
         if len(seen) in after:
-            diverse, random = pool.select().ids, rng.permutation(len(seen))[:k]
-            yield Snapshot(len(seen), _pick(seen, diverse), _pick(seen, random))
+            diverse = pick(seen, pool.select().ids)
+            random = pick(seen, rng.permutation(len(seen))[:k])
+            yield Snapshot(len(seen), diverse, random)
 
 
-def _pick(seen: list[np.ndarray], steps: Iterable[int]) -> Pick:
-    images = [seen[step] for step in sorted(steps)]
+def pick(chain: Sequence[np.ndarray], steps: Iterable[int]) -> Pick:
+    """The images of those steps, and the least Euclidean distance between two of them."""
+    images = [chain[step] for step in sorted(steps)]
     gaps = (float(np.linalg.norm(a - b)) for a, b in combinations(images, 2))
     return Pick(images, min(gaps, default=np.nan))
 
 
-class Sampler:
-    """A denoising autoencoder, which knows what digits look like, and a classifier."""
-
-    def __init__(self, epochs: int = 100) -> None:
-        pixels, labels = load_digits(return_X_y=True)
-        pixels, rng = pixels / 16, np.random.default_rng(0)
-        self.classifier = LogisticRegression(max_iter=1000).fit(pixels, labels)
-        self.denoiser = MLPRegressor(
-            hidden_layer_sizes=(256,), batch_size=64, learning_rate_init=0.002, random_state=0
+def read_chains(file: Path) -> np.ndarray:
+    """What image_chains.py wrote, with colours from 0 to 1. A `ValueError` names the file."""
+    try:
+        with file.open("rb") as source:
+            chains = np.lib.format.read_array(source)
+    except (OSError, ValueError) as error:
+        raise ValueError(f"{file}: not readable as a .npy file: {error}") from error
+    if chains.dtype != np.uint8 or chains.shape[4:] != (3,) or not chains.size:
+        raise ValueError(
+            f"{file}: it needs uint8 of the shape (chains, steps, rows, columns, 3), "
+            f"but has {chains.dtype} of the shape {chains.shape}"
         )
-        for _ in range(epochs):
-            self.denoiser.partial_fit(pixels + rng.normal(0, 0.3, pixels.shape), pixels)
-
-    def chain(self, digit: int, seed: int = 0) -> Iterator[np.ndarray]:
-        """Endless images. A step moves towards any digit, towards this one, and at random."""
-        rng, weights = np.random.default_rng([digit, seed]), self.classifier.coef_
-        x = rng.random((1, 64))
-        for step in count():
-            denoised = self.denoiser.predict(x).clip(0, 1)
-            if step >= 30:  # by now the chain has left its random start
-                yield denoised.reshape(8, 8)
-            towards_class = weights[digit] - self.classifier.predict_proba(x) @ weights
-            x = x + 0.5 * (denoised - x) + 0.5 * towards_class + rng.normal(0, 0.25, x.shape)
+    if len(chains[0]) < max(STEPS):
+        raise ValueError(f"{file}: a chain needs {max(STEPS)} steps, but has {len(chains[0])}")
+    return chains / 255
 
 
-def draw(snapshots: Sequence[Snapshot]) -> Figure:
-    """A row a snapshot: the random images on the left, and the diverse ones on the right."""
-    figure = Figure(figsize=(8, 1.1 * len(snapshots)), layout="constrained")
-    rows = figure.subplots(len(snapshots), 2, squeeze=False, gridspec_kw={"wspace": 0.15})
-    for panels, (steps, diverse, random) in zip(rows, snapshots, strict=True):
-        for panel, name, pick in zip(panels, ("random", "Inherit"), (random, diverse), strict=True):
-            strip = np.hstack([np.pad(image, ((0, 0), (1, 1))) for image in pick.images])
-            panel.imshow(strip, cmap="gray_r", vmin=0, vmax=1)
-            panel.set_title(f"{name}, {steps} steps: diversity {pick.diversity:.2f}", fontsize=10)
-            panel.set_axis_off()
+def draw(chains: Sequence[Sequence[Snapshot]]) -> Figure:
+    """A block a chain, as in the paper: random on the left, and the last snapshot on top."""
+    figure = Figure(figsize=(9, 1.2 * sum(map(len, chains))), layout="constrained")
+    blocks = figure.subfigures(len(chains), squeeze=False)
+    for number, (block, snapshots) in enumerate(zip(blocks.flat, chains, strict=True), 1):
+        block.suptitle(f"Chain {number}", fontweight="bold")
+        rows = block.subplots(len(snapshots), 2, squeeze=False, gridspec_kw={"wspace": 0.08})
+        for (left, right), snapshot in zip(rows, reversed(snapshots), strict=True):
+            _show(left, f"At random, {snapshot.steps} steps", snapshot.random)
+            _show(right, f"Inherit, {snapshot.steps} steps", snapshot.diverse)
     return figure
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--digit", type=int, choices=range(10), default=4)
-    parser.add_argument("--out", default="samples.png", help="the picture to write")
-    options = parser.parse_args()
-    snapshots = list(collect(Sampler().chain(options.digit)))
-    for steps, diverse, random in snapshots:
-        print(f"{steps} steps: Inherit {diverse.diversity:.2f}, random {random.diversity:.2f}")
-    draw(snapshots).savefig(options.out)
-    print(f"The images are in {options.out}.")
+def _show(panel: Axes, title: str, chosen: Pick) -> None:
+    margins = ((0, 0), (1, 1), (0, 0))
+    strip = np.hstack([np.pad(image, margins, constant_values=1) for image in chosen.images])
+    panel.imshow(strip, interpolation="nearest")
+    panel.set_title(f"{title}: diversity {chosen.diversity:.1f}", fontsize=10)
+    panel.set_axis_off()
+
+
+@click.command()
+@click.argument("file", type=click.Path(path_type=Path))
+@click.option(
+    "--out",
+    type=click.Path(dir_okay=False, path_type=Path),
+    default="out/samples.png",
+    show_default=True,
+    help="The picture to write.",
+)
+def main(file: Path, out: Path) -> None:
+    """Draws Inherit's five images beside five at random, for each chain in FILE."""
+    try:
+        chains = read_chains(file)
+    except ValueError as error:
+        raise click.BadParameter(str(error), param_hint="FILE") from error
+    collected = [list(collect(chain, seed=seed)) for seed, chain in enumerate(chains)]
+    for number, snapshots in enumerate(collected, 1):
+        for steps, diverse, random in snapshots:
+            click.echo(
+                f"Chain {number}, {steps} steps: "
+                f"Inherit {diverse.diversity:.2f}, random {random.diversity:.2f}"
+            )
+    out.parent.mkdir(parents=True, exist_ok=True)
+    draw(collected).savefig(out)
+    click.echo(f"The picture is in {out}.")
 
 
 if __name__ == "__main__":

@@ -5,7 +5,8 @@ import re
 import shutil
 import subprocess
 import sys
-from itertools import count, islice
+from itertools import count
+from math import comb
 from pathlib import Path
 
 import numpy as np
@@ -13,13 +14,12 @@ import pytest
 from click.testing import CliRunner
 from PIL import Image
 from sklearn.datasets import load_digits
-from sklearn.neighbors import KNeighborsClassifier
 
 from benchmarks.paper import __main__ as command
-from benchmarks.paper import bounds, grids
+from benchmarks.paper import bounds, grids, sampler
 from benchmarks.paper.report import Report
 from benchmarks.paper.trees import full_tree, termination_layer, top_levels
-from examples.image_sampler import Sampler, collect
+from examples.image_sampler import collect
 
 pytestmark = pytest.mark.xdist_group("paper")  # so that the experiments run once
 
@@ -44,9 +44,18 @@ def by_name(table):
 
 
 @pytest.fixture(scope="module")
-def out(tmp_path_factory):
+def chains(tmp_path_factory):
+    """Two chains of small images whose colours drift."""
+    drift = np.random.default_rng(0).normal(0, 3, (2, 200, 4, 4, 3)).cumsum(axis=1)
+    file = tmp_path_factory.mktemp("chains") / "chains.npy"
+    np.save(file, (128 + drift).clip(0, 255).astype(np.uint8))
+    return file
+
+
+@pytest.fixture(scope="module")
+def out(tmp_path_factory, chains):
     folder = tmp_path_factory.mktemp("paper")
-    python("-m", "benchmarks.paper", "--quick", "--out", folder)
+    python("-m", "benchmarks.paper", "--quick", "--chains", chains, "--out", folder)
     return folder
 
 
@@ -117,7 +126,24 @@ def test_the_printed_insertion_breaks_separation_and_ours_does_not(tables):
 def test_inherit_picks_more_diverse_images_than_chance(tables):
     assert [row["Steps"] for row in tables["sampler"]] == [20, 100, 200]
     for row in tables["sampler"]:
-        assert row["5 by Inherit"] > 1.1 * row["5 at random"]
+        assert len(row["In each chain"]) == 2
+        assert min(row["In each chain"]) > 1
+
+
+def test_the_samplers_figures_are_those_of_evenly_spaced_images():
+    """Five of n points a unit apart have gaps of g or more in C(n - 4(g - 1), 5) ways."""
+    line = np.zeros((1, 200, 1, 1, 3))
+    line[0, :, 0, 0, 0] = np.arange(200) / 256
+    for row in sampler.run(False, line).tables["sampler"]:
+        n = row["Steps"]
+        ways = sum(comb(n - 4 * slack, 5) for slack in range(n // 4))
+        assert 256 * row["At random"] == pytest.approx(ways / comb(n, 5), rel=0.08)
+        assert 1 < 256 * row["Inherit"] <= (n - 1) // 4
+        assert row["Inherit ÷ random"] == pytest.approx(row["Inherit"] / row["At random"])
+
+
+def test_the_samplers_picture_keeps_its_colours(out):
+    assert Image.open(out / "sampler.png").getcolors(256) is None
 
 
 @pytest.mark.parametrize("strategy", ["basic", "greedy", "inherit"])
@@ -168,12 +194,15 @@ def test_a_bad_file_is_named_before_anything_runs(data, file, content, cause):
 
 
 def test_without_data_the_full_run_says_what_it_left_out(tmp_path, monkeypatch):
-    monkeypatch.setattr(command, "SECTIONS", {k: command.SECTIONS[k] for k in ("real", "layers")})
+    sections = {name: command.SECTIONS[name] for name in ("real", "sampler", "layers")}
+    monkeypatch.setattr(command, "SECTIONS", sections)
     result = paper("--out", tmp_path)
     assert result.exit_code == 0
     assert "Left out: Cities, Faces and MNIST" in result.stderr
+    assert "Left out: the section sampler" in result.stderr
     assert [picture.name for picture in tmp_path.glob("*.png")] == ["layers.png"]
     assert paper("real", "--out", tmp_path).exit_code == 2
+    assert paper("sampler", "--out", tmp_path).exit_code == 2
 
 
 def test_write_replaces_one_table_and_nothing_else(tmp_path, monkeypatch):
@@ -203,15 +232,30 @@ def test_collect_takes_an_endless_iterator_that_reuses_its_buffer():
     assert late.diverse.diversity == 100 > late.random.diversity
 
 
-def test_the_chain_draws_the_digit_that_it_is_asked_for():
-    sampler, digits = Sampler(epochs=15), load_digits()
-    judge = KNeighborsClassifier().fit(digits.data / 16, digits.target)
-    for digit in range(10):
-        images = np.reshape(list(islice(sampler.chain(digit), 100)), (100, 64))
-        assert (judge.predict(images) == digit).mean() > 0.5
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (b"", "not readable"),
+        (np.zeros((1, 200, 4, 4, 3)), "has float64"),
+        (np.zeros((200, 4, 4, 3), np.uint8), "shape (200, 4, 4, 3)"),
+        (np.zeros((0, 200, 4, 4, 3), np.uint8), "shape (0, 200, 4, 4, 3)"),
+        (np.zeros((1, 199, 4, 4, 3), np.uint8), "needs 200 steps, but has 199"),
+    ],
+)
+def test_bad_chains_are_named_before_anything_runs(tmp_path, content, cause):
+    file = tmp_path / "chains.npy"
+    if isinstance(content, bytes):
+        file.write_bytes(content)
+    else:
+        np.save(file, content)
+    result = paper("--chains", file, "--out", tmp_path / "out")
+    assert result.exit_code == 2
+    assert str(file) in result.stderr and cause in result.stderr
+    assert not (tmp_path / "out").exists()
 
 
-def test_the_example_runs_alone(tmp_path, capfd):
-    python("examples/image_sampler.py", "--digit", "7", "--out", tmp_path / "seven.png")
-    assert re.findall(r"(\d+) steps: Inherit", capfd.readouterr().out) == ["20", "100", "200"]
-    assert Image.open(tmp_path / "seven.png").width == 800
+def test_the_example_runs_alone(chains, tmp_path, capfd):
+    python("examples/image_sampler.py", chains, "--out", tmp_path / "samples.png")
+    steps = re.findall(r"Chain 2, (\d+) steps: Inherit", capfd.readouterr().out)
+    assert steps == ["20", "100", "200"]
+    assert Image.open(tmp_path / "samples.png").width == 900

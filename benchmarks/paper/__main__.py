@@ -1,4 +1,4 @@
-"""python -m benchmarks.paper [--data DIR] [--quick] [--out DIR] [--write] [SECTION ...]"""
+"""python -m benchmarks.paper [OPTIONS] [SECTION ...]"""
 
 import time
 from functools import partial
@@ -9,6 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.paper import bounds, datasets, grids, insertion, layers, real, sampler, worst_cases
 from benchmarks.paper.report import markdown
+from examples.image_sampler import read_chains
 
 DOCS = Path(__file__).resolve().parents[2] / "docs"
 SECTIONS = {
@@ -29,6 +30,11 @@ SECTIONS = {
     type=click.Path(exists=True, file_okay=False, path_type=Path),
     help="The folder with cities_europe.csv, faces.npz and mnist.npz.",
 )
+@click.option(
+    "--chains",
+    type=click.Path(exists=True, dir_okay=False, path_type=Path),
+    help="The file of images that examples/image_chains.py wrote.",
+)
 @click.option("--quick", is_flag=True, help="Small sizes and few trials; needs no files.")
 @click.option(
     "--out",
@@ -40,7 +46,14 @@ SECTIONS = {
 @click.option(
     "--write", is_flag=True, help="Also replace the tables and pictures of docs/paper.md."
 )
-def main(sections: tuple[str, ...], data: Path | None, quick: bool, out: Path, write: bool) -> None:
+def main(
+    sections: tuple[str, ...],
+    data: Path | None,
+    chains: Path | None,
+    quick: bool,
+    out: Path,
+    write: bool,
+) -> None:
     """Reproduces the paper's experiments, or the named ones, and prints their tables."""
     if quick and write:
         raise click.UsageError("docs/paper.md holds the full run, so --write excludes --quick")
@@ -55,6 +68,15 @@ def main(sections: tuple[str, ...], data: Path | None, quick: bool, out: Path, w
         raise click.UsageError("the section real needs --data; docs/paper.md lists the files")
     elif runs.pop("real", None):
         click.echo("Left out: Cities, Faces and MNIST (the section real) need --data.", err=True)
+    if "sampler" in runs and chains:
+        try:
+            runs["sampler"] = partial(sampler.run, chains=read_chains(chains))
+        except ValueError as error:
+            raise click.BadParameter(str(error), param_hint="--chains") from error
+    elif "sampler" in sections:
+        raise click.UsageError("the section sampler needs --chains, from examples/image_chains.py")
+    elif runs.pop("sampler", None):
+        click.echo("Left out: the section sampler needs --chains.", err=True)
 
     out.mkdir(parents=True, exist_ok=True)
     for name, run in runs.items():

@@ -22,13 +22,14 @@ class Report:
         path.write_text(json.dumps(self.tables, indent=1) + "\n", encoding="utf-8")
 
     def save_pictures(self, folder: Path) -> None:
-        """A palette makes a plot about a third of the size."""
+        """A palette makes a plot about a third of the size, but would spoil photographs."""
         folder.mkdir(parents=True, exist_ok=True)
         for name, figure in self.pictures.items():
             buffer = io.BytesIO()
             figure.savefig(buffer, format="png", dpi=100)
             image = Image.open(buffer).convert("RGB")
-            image = image.quantize(128, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
+            if not any(panel.images for panel in figure.axes):
+                image = image.quantize(128, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
             image.save(folder / f"{name}.png", optimize=True)
 
     def rewrite(self, page: Path) -> None:

@@ -1,30 +1,34 @@
-"""The image sampler of examples/image_sampler.py, for every digit."""
+"""Inherit against chance, on the chains that examples/image_chains.py has sampled."""
 
 import numpy as np
 
 from benchmarks.paper.report import Report
-from examples.image_sampler import STEPS, Sampler, collect, draw
+from examples.image_sampler import STEPS, K, collect, draw, pick
 
-SHOWN = 4  # the digit in the picture
+DRAWS = 1000  # of K images at random, since the diversity of one draw varies widely
+QUICK_DRAWS = 50
 
 
-def run(quick: bool) -> Report:
-    sampler = Sampler(epochs=15) if quick else Sampler()
-    chains = {
-        (digit, seed): list(collect(sampler.chain(digit, seed), seed=10 * seed + digit))
-        for digit in range(10)
-        for seed in range(1 if quick else 10)
-    }
+def run(quick: bool, chains: np.ndarray) -> Report:
+    collected = [list(collect(chain, seed=seed)) for seed, chain in enumerate(chains)]
+    draws = QUICK_DRAWS if quick else DRAWS
     table = []
-    for steps, snapshots in zip(STEPS, zip(*chains.values(), strict=True), strict=True):
-        random = np.array([snapshot.random.diversity for snapshot in snapshots])
+    for steps, snapshots in zip(STEPS, zip(*collected, strict=True), strict=True):
         diverse = np.array([snapshot.diverse.diversity for snapshot in snapshots])
+        random = np.array([_by_chance(chain[:steps], draws) for chain in chains])
         table.append(
             {
                 "Steps": steps,
-                "5 at random": random.mean(),
-                "5 by Inherit": diverse.mean(),
-                "Chains where Inherit is ahead": f"{(diverse > random).sum()} of {len(chains)}",
+                "Inherit": diverse.mean(),
+                "At random": random.mean(),
+                "Inherit ÷ random": diverse.mean() / random.mean(),
+                "In each chain": tuple(diverse / random.mean(axis=1)),
+                "Draws that Inherit beats": f"{(diverse[:, None] > random).mean():.1%}",
             }
         )
-    return Report({"sampler": table}, {"sampler": draw(chains[SHOWN, 0])})
+    return Report({"sampler": table}, {"sampler": draw(collected)})
+
+
+def _by_chance(chain: np.ndarray, draws: int) -> list[float]:
+    rng = np.random.default_rng(0)
+    return [pick(chain, rng.permutation(len(chain))[:K]).diversity for _ in range(draws)]
