@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks.paper import bounds, datasets, grids, insertion, layers, real, sampler, worst_cases
 from benchmarks.paper.report import markdown
 from examples.image_sampler import read_chains
+from ict.engine import prepare
 
 DOCS = Path(__file__).resolve().parents[2] / "docs"
 SECTIONS = {
@@ -79,6 +80,7 @@ def main(
         click.echo("Left out: the section sampler needs --chains.", err=True)
 
     out.mkdir(parents=True, exist_ok=True)
+    prepare()  # so that no section times the compiler
     for name, run in runs.items():
         click.echo(f"{name} ...", err=True, nl=False)
         start = time.process_time()
