@@ -10,7 +10,7 @@ import orjson
 
 from connectors.messages import exact
 from connectors.messages.debezium import Change, to_change
-from connectors.messages.event import MAX_MESSAGE_BYTES, MAX_NESTING, BadEvent, Op
+from connectors.messages.event import MAX_MESSAGE_BYTES, MAX_NESTING, BadEvent, NeedsOption, Op
 from connectors.messages.logical import from_connect
 from connectors.messages.values import quote
 
@@ -54,11 +54,9 @@ def parse(raw: bytes) -> Any:
         return _unpack(raw)
     if raw[0] == 0 and len(raw) >= 5:
         if raw[5:].lstrip()[:1] not in (b"{", b'"'):
-            raise BadEvent(
-                "format",
-                f"message is Avro or Protobuf from a schema registry (schema id "
-                f"{int.from_bytes(raw[1:5])}); see --schema-registry",
-            )
+            schema = int.from_bytes(raw[1:5])
+            fault = f"message is Avro or Protobuf from a schema registry (schema id {schema})"
+            raise NeedsOption("format", fault, "--schema-registry")
         raw = raw[5:]
     elif raw[:2] in _GLUE and len(raw) >= _GLUE_BYTES:
         raw = raw[_GLUE_BYTES:]

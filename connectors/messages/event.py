@@ -51,6 +51,14 @@ class BadEvent(ValueError):
         return BadEvent, (self.cause, str(self))
 
 
+class NeedsOption(BadEvent):
+    """Options for events would make it readable. A reader that lacks them says only the `fault`."""
+
+    def __init__(self, cause: Cause, fault: str, options: str) -> None:
+        super().__init__(cause, f"{fault}; see {options}")
+        self.fault = fault
+
+
 Placed = tuple[str, Event | BadEvent]  # where a row or message stands, and what it holds
 
 

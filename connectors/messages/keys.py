@@ -5,7 +5,7 @@ from contextlib import suppress
 from uuid import UUID
 
 from connectors.messages.envelopes import MSGPACK_MAP, parse, payload_of
-from connectors.messages.event import BadEvent, KeyType
+from connectors.messages.event import BadEvent, KeyType, NeedsOption
 from connectors.messages.values import quote
 
 _STRUCT = re.compile(r"Struct\{(\w+=.*)\}")  # from Connect's StringConverter
@@ -25,7 +25,7 @@ def open_key(key: bytes, kind: KeyType | None = None) -> object:
     except UnicodeDecodeError:
         text = None
     if text is None or _CONTROL.search(text):
-        raise BadEvent("id", f"key {quote(key)} is binary; see --key-type and --schema-registry")
+        raise NeedsOption("id", f"key {quote(key)} is binary", "--key-type and --schema-registry")
     if struct := _STRUCT.fullmatch(text):
         parts = _COLUMN.split(struct[1])
         return dict(zip(parts[1::2], parts[2::2], strict=True))

@@ -9,7 +9,7 @@ import orjson
 
 from connectors.messages import hours
 from connectors.messages.envelopes import parse, unwrap
-from connectors.messages.event import DEFAULT_POOL, BadEvent
+from connectors.messages.event import DEFAULT_POOL, BadEvent, NeedsOption
 from connectors.messages.keys import open_key
 from connectors.messages.records import fold
 from connectors.messages.values import quote, to_name, to_number
@@ -61,6 +61,15 @@ _REMOVE = ("remove", "delete")
 
 def decode(value: bytes | None, key: bytes | None = None) -> Change:
     """A tombstone is a remove. The key counts only if the value has no id."""
+    try:
+        values = _open(value, key)
+    except NeedsOption as error:
+        advice = "send subscribers as JSON or msgpack, with the id as text in the key"
+        raise BadEvent(error.cause, f"{error.fault}; {advice}") from None
+    return to_change(values)
+
+
+def _open(value: bytes | None, key: bytes | None) -> dict[Any, Any]:
     record = unwrap(None if value is None else parse(value))
     values = record.values
     if record.op == "remove":
@@ -68,7 +77,7 @@ def decode(value: bytes | None, key: bytes | None = None) -> Change:
     if values.get("id") is None and key:
         id = open_key(key)
         values = values | {"id": id.get("id") if isinstance(id, dict) else id}
-    return to_change(values)
+    return values
 
 
 def encode(change: Change) -> bytes:

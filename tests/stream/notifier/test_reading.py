@@ -143,3 +143,17 @@ def test_a_wrong_header_is_said_once(rows):
 def test_events_are_not_taken_for_subscribers(tmp_path):
     (tmp_path / "events.csv").write_text("id,vector,timezone\na,1 2,UTC\n")
     assert not holds_subscribers(str(tmp_path / "events.csv"), None, None)
+
+
+@pytest.mark.parametrize(
+    "value, key, fault",
+    [
+        (b"\0\0\0\0\x2a\x04p1", None, "schema id 42"),
+        (b'{"per_day": 1}', (7).to_bytes(8), "is binary"),
+        (None, b"\0\0\0\0\x2a\x04p1", "is binary"),
+    ],
+)
+def test_an_error_names_no_option_that_only_events_have(value, key, fault):
+    with pytest.raises(BadEvent, match=f"{fault}.*; send subscribers as JSON or msgpack") as error:
+        decode(value, key)
+    assert "--" not in str(error.value)
