@@ -178,3 +178,13 @@ def test_someone_who_remembers_all_they_can_gets_no_more(monkeypatch):
     with pytest.raises(BadEvent, match="remembers at most 2"):
         notifier.apply(Seen("p", "z"))
     assert notifier.serve() == [] and notifier.next_due() == START + 48 * HOUR
+
+
+def test_notifications_are_passed_over_but_are_not_enough(notify):
+    event = json.dumps({"id": "a", "vector": [1]})
+    note = json.loads(ict("replay", "-", input=event).stdout)
+    mixed = notify([note, story("a"), note], [{"id": "p"}])
+    assert (told(mixed), mixed.returncode, mixed.stderr) == ([("p", 0, "a-0")], 0, "")
+    alone = notify([note, note], [{"id": "p"}])
+    (line,) = alone.stderr.splitlines()
+    assert alone.returncode == 2 and "holds notifications, and no story records; `ict" in line
