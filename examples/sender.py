@@ -2,6 +2,8 @@
 
     python examples/sender.py 127.0.0.1:9092 pushes http://127.0.0.1:8081/push
 
+Without the webhook's address, it prints them.
+
 If this program dies between posting and committing, it posts again. The header `Idempotency-Key`
 has the subscriber and `seq`, by which the receiver can tell.
 """
@@ -40,12 +42,17 @@ async def post(session: aiohttp.ClientSession, url: str, body: bytes) -> None:
         pause = min(2 * pause, 30)
 
 
-async def post_in_order(session: aiohttp.ClientSession, url: str, bodies: list[bytes]) -> None:
+async def send_in_order(
+    session: aiohttp.ClientSession, url: str | None, bodies: list[bytes]
+) -> None:
     for body in bodies:
-        await post(session, url, body)
+        if url:
+            await post(session, url, body)
+        else:
+            print(body.decode(), flush=True)
 
 
-async def main(bootstrap: str, topic: str, url: str) -> None:
+async def main(bootstrap: str, topic: str, url: str | None = None) -> None:
     consumer = AIOKafkaConsumer(
         topic,
         bootstrap_servers=bootstrap,
@@ -61,13 +68,13 @@ async def main(bootstrap: str, topic: str, url: str) -> None:
                 for message in messages:
                     by_subscriber[message.key].append(message.value)
             if by_subscriber:
-                posts = (post_in_order(session, url, own) for own in by_subscriber.values())
+                posts = (send_in_order(session, url, own) for own in by_subscriber.values())
                 await asyncio.gather(*posts)
                 with suppress(CommitFailedError):  # after a rebalance, their new owner posts again
                     await consumer.commit()
 
 
 if __name__ == "__main__":
-    if len(sys.argv) != 4:
+    if len(sys.argv) not in (3, 4):
         sys.exit(__doc__)
     asyncio.run(main(*sys.argv[1:]))
