@@ -7,6 +7,7 @@ import re
 import signal
 import subprocess
 import sys
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -51,6 +52,40 @@ def check_counts(note, rows, vectors):
     assert [item["similar"] for item in note["items"]] in possible
 
 
+def commands_in(text):
+    return re.findall(r"```sh\n(.*?)```", text, re.DOTALL)
+
+
+def check_people_on_kafka(text, group, where):
+    """Each gets one story at once: Ben any, and Ada one that she likes."""
+    own = r"(--[a-z]+|:\d+) (people|hottest|news|stories|pushes|notify)\b"
+    text = re.sub(own, rf"\1 {group.group}.\2", text)
+    text = text.replace(f"--strategy {group.group}.", "--strategy ")
+    produce, worker, notify, sender = commands_in(text)
+    subprocess.run(produce, check=True, **where)
+    pushes = where["cwd"] / "personal"
+    with pushes.open("w") as file, ExitStack() as stack:
+        stack.enter_context(started(worker, file, where))
+        until(lambda: group.partitions(f"{group.group}.stories"), "the stories' topic")
+        stack.enter_context(started(notify, file, where))
+        until(lambda: group.partitions(f"{group.group}.pushes"), "the pushes' topic")
+        stack.enter_context(started(sender, file, where))
+        until(lambda: pushes.read_text().count("\n") >= 2, "a push for each")
+    sent = map(json.loads, pushes.read_text().splitlines())
+    told = {push["subscriber"]: story_of(push["items"][0]) for push in sent}
+    assert told["ada"] in ("Moon", "rates") and told["ben"] in STORIES
+
+
+@contextmanager
+def started(command, output, where):
+    process = subprocess.Popen(command, stdout=output, start_new_session=True, **where)
+    try:
+        yield process
+    finally:
+        if process.poll() is None:
+            os.killpg(process.pid, signal.SIGKILL)
+
+
 def test_the_tutorial(group, tmp_path):
     port, page = free_port(), (ROOT / "docs/tutorial.md").read_text()
     for old, new in {"127.0.0.1:9092": group.address, "8000": port, "rate 5": "rate 30"}.items():
@@ -58,9 +93,8 @@ def test_the_tutorial(group, tmp_path):
     page = page.replace("examples/", f"{ROOT}/examples/")
     page = re.sub(r"(--topics?) headlines", rf"\1 {group.topic}", page)
     page = page.replace(" feed", f" {group.sets}").replace("tutorial", group.group)
-    _, make, select, broker, *live, stories, people, notify = re.findall(
-        r"```sh\n(.*?)```", page, re.DOTALL
-    )
+    page, _, last_part = page.partition("## The same on Kafka")
+    _, make, select, broker, *live, stories, people, notify = commands_in(page)
     assert broker == "make kafka\n"
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     where = {"shell": True, "cwd": tmp_path}
@@ -88,18 +122,13 @@ def test_the_tutorial(group, tmp_path):
     assert len(told["ben"]) == len(set(map(story_of, told["ben"]))) == 2
 
     group.create(2)
-    pushes, processes = tmp_path / "pushes", []
-    try:
-        with pushes.open("w") as file:
-            for command in (
-                *live[1:],
-                live[0],
-            ):  # the worker first, so that it sees the stories grow
-                processes.append(
-                    subprocess.Popen(command, stdout=file, start_new_session=True, **where)
-                )
-                until(lambda: group.partitions(group.sets), "the worker's topics")
-        assert processes[-1].wait(120) == 0
+    pushes = tmp_path / "pushes"
+    produce, *services = live
+    with pushes.open("w") as file, ExitStack() as stack:
+        for command in services:  # before the headlines, so that the worker sees the stories grow
+            stack.enter_context(started(command, file, where))
+            until(lambda: group.partitions(group.sets), "the worker's topics")
+        subprocess.run(produce, check=True, timeout=120, **where)
         group.settle()
         notes = group.notifications()
         assert set(counts(notes[-1])) == set(STORIES[:5])
@@ -116,7 +145,5 @@ def test_the_tutorial(group, tmp_path):
         sent = [json.loads(line) for line in pushes.read_text().splitlines() if '"seq"' in line]
         told = list(filter(None, map(story_of, sent)))
         assert [item["id"] for item in sent] == fresh and len(told) == len(set(told)) >= 5
-    finally:
-        for process in processes:
-            if process.poll() is None:
-                os.killpg(process.pid, signal.SIGKILL)
+
+    check_people_on_kafka(last_part, group, where)
