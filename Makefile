@@ -7,7 +7,7 @@ INSTALL ?= $(BIN)/pip install -q --no-compile
 unexport PYTHONDONTWRITEBYTECODE
 DATA_OPTION := $(if $(DATA),--data $(DATA))
 
-.PHONY: demo test bounds tools lint kafka bench paper chaos debezium apicurio fuzz
+.PHONY: demo test bounds tools lint kafka bench paper chaos debezium apicurio container fuzz
 
 demo: .venv/.demo
 	$(BIN)/ict demo
@@ -51,6 +51,10 @@ debezium: .venv/.debezium
 
 apicurio: .venv/.test
 	$(BIN)/pytest -q tests/apicurio/against_apicurio.py $(ARGS)
+
+container: .venv/.test
+	tests/container/build
+	$(BIN)/pytest -q tests/container/against_image.py $(ARGS)
 
 fuzz: .venv/.fuzz
 	$(BIN)/python -m tests.connectors.messages.fuzz

@@ -41,6 +41,7 @@ def test_every_flag_and_variable_in_the_deploy_files_exists():
     text = "\n".join(file.read_text() for file in FILES)
     assert set(re.findall(r"ICT_[A-Z_]+", text)) <= {o.envvar for o in options} | {"ICT_PASSWORD"}
     foreign = {"--build", "--profile", "--rm", "--from", "--no-cache-dir", "--bootstrap-server"}
+    foreign |= {"--build-arg", "--chown"}
     flags = set(re.findall(r"--[a-z][a-z-]+", text)) - foreign
     assert flags and flags <= {flag for option in options for flag in option.opts}
 
@@ -115,7 +116,7 @@ def shared_python():
 
 @pytest.fixture(scope="module")
 def image():
-    """The Dockerfile's own COPY and RUN lines, in a folder that stands for the file system."""
+    """The Dockerfile's own COPY and install lines, in a folder that stands for the file system."""
     with tempfile.TemporaryDirectory() as folder:
         root, source = Path(folder), Path(folder) / "src"
         root.chmod(0o755)
@@ -126,11 +127,14 @@ def image():
                 assert f"!{name}" in allowed
                 copy = shutil.copytree if (ROOT / name).is_dir() else shutil.copy
                 copy(ROOT / name, source / name)
-        line = dict(DOCKERFILE)["RUN"].replace("/opt/ict", f"{root}/ict")
+        install = next(line for verb, line in DOCKERFILE if verb == "RUN")
+        line = install.replace("/opt/ict", f"{root}/ict")
         # A system's Python may lack the pip that the base image has, so ours stands in for it.
         line = line.replace("python -m venv", f"{shared_python()} -m venv --without-pip")
         line = line.replace(f"{root}/ict/bin/pip", shlex.join(pip(root)))
-        subprocess.run(line, shell=True, cwd=source, check=True, umask=0o022)
+        env = environment()
+        env.pop("NUMBA_CACHE_DIR", None)  # or the compiled engine would go there
+        subprocess.run(line, shell=True, cwd=source, env=env, check=True, umask=0o022)
         shutil.rmtree(source)
         yield root
 
