@@ -74,7 +74,7 @@ def weeks(folder: Path) -> Iterator[Week]:
     categories = np.array(data.headline_column(folder, "category"))
     facts = labels, categories, data.headlines(folder).vectors, data.headline_column(folder, "text")
     given = np.load(folder / "arrivals.npy")
-    yield Week("As they came", np.argsort(given), given, *facts)
+    yield Week("Simulated arrivals", np.argsort(given), given, *facts)
     random = np.random.default_rng(0)
     starts = given.min() + random.uniform(0, 7 * DAY, labels.max() + 1)
     times = starts[labels] + 3 * HOUR * random.lognormal(0, 1, len(labels))

@@ -13,7 +13,7 @@ from ict.engine import METRICS, Options
 from stream.core.pipeline import Pipeline
 from stream.evaluation.agreement import b_cubed
 
-K, REFRESH, RAIL, CHECK = 10, 25, 250, 2500  # the last three: events between two of these
+K, REFRESH, COVER, CHECK = 10, 25, 250, 2500  # the last three: events between two of these
 HALF_LIFE = 7200
 LINKAGES = 0.65, 0.7, 0.75, 0.8, 0.85  # cosine distances; the best counts
 RADII = 0.8, 1.0, 1.2  # of DBSTREAM's micro-clusters, between unit vectors; likewise
@@ -36,7 +36,7 @@ class Stream(NamedTuple):
         count = len(self.labels)
         return list(range(CHECK, count + 1, CHECK)) if self.window else [count]
 
-    def rail_coverage(self, end: int, members: list[int]) -> float:
+    def heat_coverage(self, end: int, members: list[int]) -> float:
         live, heats = self.live(end), None
         if self.times is not None:
             heats = 0.5 ** ((self.times[:end].max() - self.times[live]) / HALF_LIFE)
@@ -72,21 +72,21 @@ def ours(stream: Stream, strategy: str, shards: int) -> list[str]:
     events = data.additions(range(len(stream.labels)), stream.points)
     for event, ts in zip(events, stream.times.tolist() if timed else (), strict=False):
         event.ts = ts
-    took, scores, rails = 0.0, [], []
+    took, scores, covered = 0.0, [], []
     for end in range(REFRESH, len(events) + 1, REFRESH):
         began = time.process_time()
         pipeline.apply(events[end - REFRESH : end])
         pipeline.refresh()
         took += time.process_time() - began
-        if not end % RAIL:
+        if not end % COVER:
             members = pipeline.merger.pools["default"].answer.members
-            rails.append(stream.rail_coverage(end, [int(one.id) for one in members]))
+            covered.append(stream.heat_coverage(end, [int(one.id) for one in members]))
         if end in stream.checks() and (stories := pipeline.merger.candidates.stories):
             found = {int(id): one.id for one in stories.listing(0, 0) for id in one.ids}
             live = stream.live(end)
             scores.append(b_cubed([found[row] for row in live], stream.labels[live]).f1)
     score = f"{np.mean(scores):.3f}" if scores else ""
-    return [score, f"{np.mean(rails):.3f}", f"{took / len(events) * 1e6:.0f} µs"]
+    return [score, f"{np.mean(covered):.3f}", f"{took / len(events) * 1e6:.0f} µs"]
 
 
 def average_linkage(stream: Stream) -> list[str]:
@@ -139,4 +139,4 @@ def first_rows(stream: Stream) -> Iterator[list[str]]:
 def run(folder: Path) -> str:
     news, all_days, tweets = streams(folder)
     found = [*rows(news), *rows(all_days), *rows(tweets), *first_rows(news), *first_rows(tweets)]
-    return table(["Data", "Method", "F1", "Rail coverage", "An event"], found)
+    return table(["Data", "Method", "F1", "Heat coverage", "An event"], found)

@@ -42,7 +42,7 @@ class Command(click.Command):
         sections: dict[str, list[tuple[str, str]]] = {_NO_HEADING: []}
         for parameter in self.get_params(ctx):
             heading = parameter.heading if isinstance(parameter, _Option) else None
-            if line := parameter.get_help_record(ctx):
+            if isinstance(parameter, click.Option) and (line := parameter.get_help_record(ctx)):
                 sections.setdefault(heading or _NO_HEADING, []).append(line)
         for heading, lines in sections.items():
             with formatter.section(heading):

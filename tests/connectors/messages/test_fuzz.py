@@ -65,7 +65,8 @@ def test_the_short_cut_agrees_with_the_general_path(fields):
     fast._decode_any = lambda *message: detours.append(1) or general(*message)
     for _ in range(10_000):
         value = odd_message(rng) if rng.random() < 0.8 else damage(rng, odd_message(rng))
-        message = value, rng.choice([None, b"k"]), rng.choice([None, 9.5, -1.0, 2e11, 1e15])
+        key, time = rng.choice([None, b"k"]), rng.choice([None, 9.5, -1.0, 2e11, 1e15])
+        message = value, key, time, (), "topic"
         assert repr(outcome(fast.decode, *message)) == repr(outcome(general, *message)), message
     # Where an option gives one of our names another role, there is no short cut.
     assert len(detours) == 10_000 if fields.score == "ts" else len(detours) < 9000

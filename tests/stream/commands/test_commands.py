@@ -113,7 +113,7 @@ def test_help_lists_every_option_once_and_a_screenful_at_most_under_a_heading(na
     command = cli.commands[name]
     first, *others = re.split(r"\n\n(?=\S)", command.get_help(command.context_class(command)))[1:]
     sections = {
-        text.partition(":")[0]: re.findall(r"^  (--[a-z-]+)", text, re.MULTILINE)
+        text.partition(":")[0]: re.findall(r"^  (?:-h, )?(--[a-z-]+)", text, re.MULTILINE)
         for text in (first, *others)
     }
     flags = [one.opts[0] for one in command.params if one.param_type_name == "option"]

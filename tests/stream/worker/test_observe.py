@@ -57,7 +57,7 @@ def test_metrics_count_what_happened_with_few_labels(group):
     assert "pool-" not in text
     assert 'ict_dead_letters_total{cause="dimension"} 0.0' in text  # so that its first rise shows
     names = {f.name for f in text_string_to_metric_families(text) if f.name.startswith("ict_")}
-    page = (ROOT / "docs/operations.md").read_text()
+    page = "".join((ROOT / f"docs/{name}.md").read_text() for name in ("operations", "notify"))
     assert [n for n in names if f"`{n}" not in page and not n.endswith("_created")] == []
     assert worker.get("/other")[0] == 404
     with pytest.raises(OSError), socket.create_connection(("127.0.0.2", worker.port), 2):
