@@ -16,7 +16,7 @@ from ict.stories import rules, standing
 from ict.strategies.interface import Standing
 
 _STRETCH = 64  # items that one matrix product compares with all centres
-_FILTERED_ITEMS = 6  # from so many on that pays, given
+_FILTERED_ITEMS = 6  # that product pays from so many items and centres on
 _FILTERED_CENTRES = 128
 _UNFILTERED = np.empty((0, 0), bool)
 _FEWEST = 50  # items, to judge the story distance by
@@ -71,7 +71,8 @@ class Clusters:
         unchecked(rules.stay)(arrays, staying)
         for start in range(0, len(joining), _STRETCH):
             slots = joining[start : start + _STRETCH]
-            far, cursor["at"] = self._far(slots), 0
+            far = self._far(slots)
+            cursor["at"] = 0
             while not unchecked(rules.join)(arrays, work, slots, far):
                 self._make_room(len(self.rows) + len(self.rows) // 4 + 4)
                 arrays = self._arrays()

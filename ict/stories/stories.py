@@ -102,7 +102,8 @@ class Stories:
     def _follow(self, clusters: Clusters, slots: Ints, changes: Changes) -> None:
         items = self.items
         sampled = (items.ranks[slots] < clusters.share) | items.pinned[slots]
-        wanted = sampled & (items.arrivals[slots] >= 0)
+        # After a change of strategy, a merger's candidates have no times until they are told again.
+        wanted = sampled & (items.arrivals[slots] >= 0) & ~np.isnan(items.times[slots])
         present = self.links["row"][slots] >= 0
         joining, leaving = slots[wanted & ~present], slots[present & ~wanted]
         if len(joining) > 1:  # shards send theirs one after the other

@@ -194,3 +194,16 @@ def test_a_centre_on_the_globe_is_a_latitude_and_a_longitude():
     pipeline.refresh()
     (record,) = pipeline.merger.story_records()
     assert record.vector == pytest.approx([0, -179.5])
+
+
+def test_candidates_wait_for_their_times_when_a_group_turns_to_stories():
+    """The shard tells them all again, in several records."""
+    vectors, labels = news(np.random.default_rng(0), 400, topics=2, dimension=384, noise=0.02)
+    stored = Stored(options(2, "cosine"))
+    stored.step([*(add(id, row, ts=START) for id, row in enumerate(vectors)), Event("pin", "0")])
+    stored.restart(options(2, "cosine", strategy="stories"))
+    (note,) = stored.step()
+    assert similar(note) == (np.bincount(labels) - 1).tolist()
+    assert [(one.story.since, one.story.heat) for one in note.members] == [
+        (START, size) for size in np.bincount(labels)
+    ]
