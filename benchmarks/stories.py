@@ -32,9 +32,9 @@ class Stream(NamedTuple):
         return np.flatnonzero(self.times[:end] > self.times[:end].max() - self.window)
 
     def checks(self) -> list[int]:
-        """Without a window the pool only grows, and its end counts."""
+        """Without a window, the end. With one, not the end, where one late item is left."""
         count = len(self.labels)
-        return list(range(CHECK, count + 1, CHECK)) if self.window else [count]
+        return list(range(CHECK, count, CHECK)) if self.window else [count]
 
     def heat_coverage(self, end: int, members: list[int]) -> float:
         live, heats = self.live(end), None
