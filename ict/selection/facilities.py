@@ -156,8 +156,9 @@ class Facilities:
         cover = cover._replace(space=rules.space)  # the table's columns may have grown
         while not unchecked(coverage.follow)(cover, places, *facts):
             check_memory(self._k, size)
-            rows, columns = (int((ranks[offers] >= bar).sum()) for bar in bars[:2])
-            cover = coverage.enlarged(cover, rows, columns + len(wanted))
+            rows = np.unique(offers[ranks[offers] >= bars[0]])  # an item may stand several times
+            columns = np.union1d(offers[ranks[offers] >= bars[1]], wanted)
+            cover = coverage.enlarged(cover, len(rows), len(columns))
         self._cover = cover
         return cover
 
