@@ -69,8 +69,10 @@ def select(
     if method != "stories" and any(one is not None for one in (story_distance, half_life, times)):
         raise ValueError(f"story_distance, half_life and times are for stories, not for {method}")
     options = Options(k, resolve(metric), seed=seed, min_distance=min_distance, cap=cap)
+    # For stories these two are read twice.
+    X = list(X) if isinstance(X, Iterator) else X
+    groups = list(groups) if isinstance(groups, Iterator) else groups
     points = as_points(options.metric, X)
-    groups = list(groups) if isinstance(groups, Iterator) else groups  # it may be read twice
     codes, pins = _codes(options, groups, len(points)), _rows(pinned, len(points))
     if method == "stories":
         pool = Diversifier(

@@ -248,5 +248,6 @@ def test_calls_that_need_stories_or_times_say_so():
 def test_select_takes_times_rules_and_no_rows():
     rows, options = [[0.0], [0.1], [5.0], [9.0]], {"method": "stories", "story_distance": 1}
     assert ict.select(rows, 1, **options, half_life="1s", times=[0, 0, 1, 2]).ids == [3]
-    assert ict.select(rows, 2, **options, groups=iter("xxxy"), cap=1, pinned=[2]).ids == [2, 3]
+    chosen = ict.select(iter(rows), 2, **options, groups=iter("xxxy"), cap=1, pinned=[2])
+    assert chosen.ids == [2, 3]
     assert ict.select(np.empty((0, 2)), 2, **options).stories == []
