@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from ict.engine import METRICS
 from stream.worker.settings import GroupSettings, NotifierSettings, Settings
 from stream.worker.texts import WorkerModel
 
@@ -58,7 +57,7 @@ def worker_plan(settings: Settings) -> Plan:
         {own(name): _queue(settings) for name in ("forward", "summary")},
         outputs,
         settings.topics,
-        next(name for name, metric in METRICS.items() if metric is settings.options.metric),
+        settings.options.metric.name,
         settings.text_model,
     )
 

@@ -11,6 +11,7 @@ from connectors.messages.notification import open_data
 from connectors.messages.story import MAX_LISTED, Listed, StoryRecord
 from ict.engine import Clusters, Ints, Standing, Stories
 from stream.core.merger.published import differs
+from stream.core.points import stretches
 from stream.state.codec import Journal, Values
 from stream.state.merger import MERGED, NUMBERED, STORY, ToldStory
 
@@ -137,7 +138,8 @@ class StoryBook:
         """Puts the candidates, which have their pools again, into the stories that they had."""
         items, homes = self._items, self._items.homes[slots]
         order = homes.argsort(kind="stable")
-        for own in np.split(order, np.flatnonzero(np.diff(homes[order])) + 1) if len(order) else ():
+        for start, end in stretches(homes[order]):
+            own = order[start:end]
             pool = homes.item(own[0])
             clusters, index = self._stories.of(pool), items.shelf_of(pool).index
             clusters.restore(slots[own], numbers[own])
